@@ -1,0 +1,66 @@
+#include "config/load.h"
+
+#include <string.h>
+#include <strings.h>
+
+#include "config/csv_header.h"
+#include "config/readers.h"
+
+enum format { FORMAT_YAML, FORMAT_JSON, FORMAT_XML, FORMAT_CSV };
+
+static enum format format_of(const struct source *source)
+{
+    static const struct {
+        const char *extension;
+        enum format format;
+    } known[] = {{".yaml", FORMAT_YAML}, {".yml", FORMAT_YAML}, {".json", FORMAT_JSON},
+                 {".xml", FORMAT_XML},   {".csv", FORMAT_CSV},  {".tsv", FORMAT_CSV}};
+    const char *extension = strrchr(source->path, '.');
+    for (size_t i = 0; extension && i < COUNT_OF(known); i++)
+        if (strcasecmp(extension, known[i].extension) == 0)
+            return known[i].format;
+    const char *start = source->text + strspn(source->text, " \t\n");
+    if (*start == '<')
+        return FORMAT_XML;
+    if (*start == '/' || (*start == '{' && strchr("\"/", start[1 + strspn(start + 1, " \t\n")])))
+        return FORMAT_JSON;
+    return header_row_find(source).known >= 3 ? FORMAT_CSV : FORMAT_YAML;
+}
+
+static void read_tree(struct assembly *assembly, enum format format)
+{
+    struct tree tree = {0};
+    if (format == FORMAT_JSON ? tree_from_json(&tree, assembly->source)
+                              : tree_from_yaml(&tree, assembly->source)) {
+        const struct node *tasks = node_get(tree.root, "tasks");
+        if (format == FORMAT_JSON && tasks && tasks->kind == NODE_MAP)
+            read_rt_app(assembly, tree.root);
+        else
+            read_system_file(assembly, tree.root);
+    }
+    tree_free(&tree);
+}
+
+bool system_parse(struct source *source, struct system *system)
+{
+    struct assembly assembly = {.source = source, .system = system};
+    enum format format = format_of(source);
+    system_init(system);
+    if (format == FORMAT_CSV)
+        read_csv(&assembly);
+    else if (format == FORMAT_XML)
+        read_carts(&assembly);
+    else
+        read_tree(&assembly, format);
+    assembly_free(&assembly);
+    if (system->cluster_count + system->task_count == 0)
+        source_fail(source, (struct position){1, 1}, "add at least one; mprx(5) has examples",
+                    "the file has no tasks and no clusters");
+    return !source->cause;
+}
+
+bool system_load(struct source *source, struct system *system)
+{
+    system_init(system);
+    return source_read_file(source) && system_parse(source, system);
+}
