@@ -253,11 +253,12 @@ void core_close(struct core *core, uint32_t lane)
     heap_remove(&core->open, lane);
 }
 
-static void complete(struct core *core, uint32_t index, ns_t finished, struct sink *sink)
+void core_complete(struct core *core, uint32_t index, ns_t finished, struct sink *sink)
 {
     struct core_task *task = &core->tasks[index];
     ns_t response = finished - task->job.release;
     task->job.pending = false;
+    heap_remove(&core->ready, index);
     counter_add(&task->counters.completed, 1);
     counter_add(&task->counters.response_sum, response);
     counter_raise(&task->counters.response_max, response);
@@ -278,7 +279,7 @@ void core_charge(struct core *core, uint32_t lane, ns_t now, ns_t used, ns_t fin
     task->budget -= used;
     task->job.started = task->job.started || used > 0;
     if (finished != NS_NEVER) {
-        complete(core, index, finished, sink);
+        core_complete(core, index, finished, sink);
         let_go(core, lane);
     } else if (task->budget <= 0) {
         task->job.overran = true;

@@ -87,6 +87,8 @@ void core_open(struct core *core, uint32_t lane, ns_t until);
 void core_charge(struct core *core, uint32_t lane, ns_t now, ns_t used, ns_t finished,
                  struct sink *sink);
 struct decision core_decide(struct core *core, uint32_t lane, ns_t now, struct sink *sink);
+/* For a job that ended while no lane held it. */
+void core_complete(struct core *core, uint32_t task, ns_t finished, struct sink *sink);
 /* Takes the task off the lane, which stays open. */
 void core_vacate(struct core *core, uint32_t lane);
 void core_close(struct core *core, uint32_t lane);

@@ -12,8 +12,13 @@ bool source_read_file(struct source *source)
     if (!file)
         return source_fail(source, WHOLE_FILE, "check the path and its permissions",
                            "can't open the file: %s", strerror(errno));
-    char *bytes = NEW_ARRAY(char, SOURCE_BYTES_MAX + 1);
-    size_t count = fread(bytes, 1, SOURCE_BYTES_MAX + 1, file);
+    struct block {
+        char bytes[1 << 16];
+    } *blocks = NULL;
+    size_t count = 0;
+    for (size_t used = 0; count == used * sizeof *blocks && count <= SOURCE_BYTES_MAX;)
+        count += fread(APPEND(struct block, blocks, used), 1, sizeof *blocks, file);
+    char *bytes = (char *)blocks;
     if (ferror(file))
         source_fail(source, WHOLE_FILE, "name a readable file", "can't read the file: %s",
                     strerror(errno));

@@ -1,0 +1,64 @@
+/* The memory that a cluster's programs share with the supervisor. A client can write all of it,
+ * so the supervisor keeps its own copy of whatever it relies on, and checks the rest.
+ * Atomics here are sequentially consistent: each flag publishes the fields written before it. */
+#ifndef MPRX_CLIENT_PROTOCOL_H
+#define MPRX_CLIENT_PROTOCOL_H
+
+#include <signal.h>
+#include <stdalign.h>
+#include <stdbool.h>
+#include <stddef.h>
+
+#include "exec/linux/futex.h"
+
+#define PROTOCOL_VARIABLE "MPRX_FD"
+#define PROTOCOL_VERSION UINT32_C(0x6d707201)
+#define PROTOCOL_PARK_SIGNAL SIGURG
+#define PROTOCOL_NO_LANE UINT32_MAX
+
+enum claim { CLAIM_NONE, CLAIM_ATTACHED, CLAIM_READY, CLAIM_LEAVING };
+/* In the gate's low bits. The rest counts changes, so that no wake-up is lost. */
+enum gate { GATE_CLOSED, GATE_OPEN, GATE_SHUT_DOWN, GATE_MASK };
+
+struct shared_task {
+    /* From the supervisor. */
+    alignas(64) futex_t gate;
+    _Atomic uint32_t lane;
+    _Atomic int64_t job, release, deadline;
+    _Atomic int64_t overran_job; /* the last that did */
+    int64_t spin;                /* for a built-in worker */
+    uint32_t sporadic;
+    /* From the client; the supervisor clears them. */
+    futex_t claim;
+    _Atomic int32_t thread;
+    _Atomic int64_t done_at, done_job;
+    _Atomic int64_t triggered_at; /* 0 unless a trigger is waiting */
+    char name[256];
+};
+
+struct shared_bell {
+    alignas(64) futex_t rung;
+};
+
+/* One bell for each lane follows the tasks. */
+struct shared_cluster {
+    uint32_t version, task_count, lane_count;
+    _Atomic uint32_t news; /* counts triggers, and jobs that ended outside a slot */
+    struct shared_task tasks[];
+};
+
+static inline size_t shared_size(uint32_t tasks, uint32_t lanes)
+{
+    return sizeof(struct shared_cluster) + tasks * sizeof(struct shared_task) +
+           lanes * sizeof(struct shared_bell);
+}
+
+static inline futex_t *shared_bell(struct shared_cluster *cluster, uint32_t tasks, uint32_t lane)
+{
+    return &((struct shared_bell *)&cluster->tasks[tasks])[lane].rung;
+}
+
+/* The mapping of this process's cluster, or NULL. Not exported from the shared library. */
+struct shared_cluster *mprx_internal_cluster(void);
+
+#endif

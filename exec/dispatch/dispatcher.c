@@ -1,0 +1,184 @@
+#include "exec/dispatch/dispatcher.h"
+
+#include <stdio.h>
+#include <urcu/urcu-mb.h>
+
+#include "analysis/cursor.h"
+
+/* From a dispatcher's last look at the clock to the workload's first instruction. */
+#define HANDOFF (4 * NS_PER_US)
+/* A client can ring the bell for nothing. After this many times in a slot, it is only polled. */
+#define FALSE_RINGS_MAX 32
+#define POLL_INTERVAL NS_PER_MS
+
+static ns_t elapsed(const struct dispatcher *self)
+{
+    return clock_now() - self->dispatch->epoch;
+}
+
+static bool must_stop(struct dispatcher *self)
+{
+    counter_add(self->pulse, 1);
+    if (sched_getcpu() != (int)self->cpu)
+        self->state = DISPATCHER_DISPLACED;
+    return self->dispatch->stopping || self->state != DISPATCHER_RUNNING;
+}
+
+/* The decision is in force: records how late that is, and moves the lead toward the median delay.
+ * Waking early takes time from the slot before, so the lead counts toward the switch. */
+static void settle(struct dispatcher *self)
+{
+    if (self->due == NS_NEVER)
+        return;
+    ns_t switch_cost = self->dispatch->frame.switch_cost;
+    ns_t late = elapsed(self) + HANDOFF - self->due;
+    histogram_add(&self->lateness, late);
+    if (late + max_i64(counter_get(&self->lead[0]), counter_get(&self->lead[1])) > switch_cost) {
+        counter_add(&self->exceeded, 1);
+        sink_emit(&self->ring.sink,
+                  (struct event){EVENT_STALL, .at = self->due, .until = self->due + max_i64(0, late)});
+    }
+    if (self->due_lead) {
+        ns_t lead = counter_get(self->due_lead);
+        lead += (late > 0 ? 1 : -1) * (lead / 64 + 250);
+        counter_set(self->due_lead, max_i64(0, min_i64(lead, switch_cost / 2)));
+    }
+    self->due = NS_NEVER;
+}
+
+/* Sleeps until the alarm, or until the seat has news if there is one. Sets the turn's times. */
+static void sleep_for(struct dispatcher *self, struct alarm alarm, struct seat *seat,
+                      struct turn *turn, uint32_t *false_rings)
+{
+    settle(self);
+    counter_t *lead = alarm.exact ? NULL : &self->lead[alarm.busy];
+    ns_t target = alarm.at - (lead ? counter_get(lead) : 0);
+    ns_t now = elapsed(self);
+    bool slept = now < target;
+    while (now < target && !must_stop(self)) {
+        uint32_t seen = seat ? *seat->lanes[turn->lane].bell : 0;
+        bool listening = seat && *false_rings < FALSE_RINGS_MAX;
+        if (listening && seat_has_news(seat, turn->lane))
+            break;
+        ns_t until = min_i64(target, now + (seat && !listening ? POLL_INTERVAL : PULSE_INTERVAL));
+        if (listening)
+            futex_wait(seat->lanes[turn->lane].bell, seen, turn->epoch + until);
+        else
+            clock_sleep_until(turn->epoch + until);
+        now = elapsed(self);
+        if (seat && seat_has_news(seat, turn->lane))
+            break;
+        *false_rings += now < until;
+    }
+    turn->reached = min_i64(now, alarm.at);
+    turn->now = max_i64(turn->now, now < target ? now : max_i64(now, alarm.at));
+    if (now >= target) {
+        self->due = alarm.at;
+        self->due_lead = slept ? lead : NULL;
+    }
+}
+
+static void idle_until(struct dispatcher *self, ns_t end, struct turn *turn)
+{
+    uint32_t false_rings = 0;
+    sleep_for(self, (struct alarm){end, false, false}, NULL, turn, &false_rings);
+}
+
+/* A wrapped cluster is off its other CPU before it is on this one, however late that CPU is. */
+static bool take_lane(struct dispatcher *self, struct seat *seat, ns_t end, struct turn *turn,
+                      struct alarm *alarm)
+{
+    futex_t *bell = seat->lanes[turn->lane].bell;
+    for (uint32_t seen = *bell; !seat_open(seat, turn, end, alarm); seen = *bell) {
+        self->due_lead = NULL;
+        futex_wait(bell, seen, turn->epoch + min_i64(end, turn->now + PULSE_INTERVAL));
+        turn->now = turn->reached = max_i64(turn->now, elapsed(self));
+        if (turn->now >= end || must_stop(self))
+            return false;
+    }
+    return true;
+}
+
+static void serve(struct dispatcher *self, struct span span, struct turn *turn)
+{
+    struct seat *seat = self->timetable->seats[span.slot->cluster];
+    struct alarm alarm;
+    turn->lane = span.slot->lane;
+    if (!take_lane(self, seat, span.end, turn, &alarm))
+        return;
+    ns_t opened = elapsed(self);
+    ns_t closing = span.end;
+    for (uint32_t false_rings = 0;; alarm = seat_step(seat, turn)) {
+        /* A program with many threads pays for their demotion from its own slot. */
+        closing = span.end - min_i64(seat_closing_time(seat), (span.end - span.start) / 2);
+        /* A budget that would end within the lead of the slot's end can't hold the slot open. */
+        if (alarm.at + (alarm.exact ? counter_get(&self->lead[1]) : 0) >= closing)
+            alarm = (struct alarm){closing, false, alarm.busy};
+        sleep_for(self, alarm, seat, turn, &false_rings);
+        if (turn->now >= closing || must_stop(self))
+            break;
+    }
+    seat_close(seat, turn);
+    sink_emit(&self->ring.sink, (struct event){EVENT_SLOT, 0, seat->id, NO_INDEX, 0, max_i64(0, opened),
+                                               max_i64(opened, elapsed(self)), opened - span.start});
+    if (closing < span.end) {
+        self->due = NS_NEVER;
+        idle_until(self, span.end, turn);
+    }
+}
+
+static void follow_table(struct dispatcher *self)
+{
+    struct dispatch *dispatch = self->dispatch;
+    ns_t length = dispatch->frame.length;
+    struct turn turn = {.cpu = self->cpu, .epoch = dispatch->epoch, .now = -NS_NEVER,
+                        .sink = &self->ring.sink};
+    struct cursor cursor = cursor_make(&self->timetable->table, length, self->index);
+    idle_until(self, 0, &turn);
+    for (int64_t frame = 0; turn.now < dispatch->end && !must_stop(self);) {
+        if (turn.now / length != frame) {
+            counter_add(&self->skipped_frames, turn.now / length - frame - 1);
+            frame = turn.now / length;
+            const struct timetable *next =
+                handover_enter(&dispatch->handover, self->index, frame, self->timetable);
+            if (next != self->timetable)
+                cursor = cursor_make(&next->table, length, self->index);
+            self->timetable = next;
+        }
+        struct span span = cursor_seek(&cursor, turn.now);
+        span.end = min_i64(span.end, dispatch->end);
+        if (span.slot)
+            serve(self, span, &turn);
+        else
+            idle_until(self, span.end, &turn);
+    }
+    settle(self);
+}
+
+static void *run(void *argument)
+{
+    struct dispatcher *self = argument;
+    char name[16];
+    (void)snprintf(name, sizeof name, "mprx/%u", self->cpu % CPUS_MAX);
+    pthread_setname_np(pthread_self(), name);
+    urcu_mb_register_thread();
+    bool granted = thread_pin(0, self->cpu) == 0 &&
+                   thread_schedule(0, (struct scheduling){SCHED_FIFO, PRIORITY_DISPATCHER}) == 0;
+    self->state = granted ? DISPATCHER_RUNNING : DISPATCHER_DENIED;
+    while (!self->dispatch->started)
+        futex_wait(&self->dispatch->started, 0, NS_NEVER);
+    if (granted)
+        follow_table(self);
+    thread_schedule(0, SCHEDULING_ORDINARY);
+    urcu_mb_unregister_thread();
+    if (self->state == DISPATCHER_RUNNING)
+        self->state = DISPATCHER_ENDED;
+    return NULL;
+}
+
+int dispatcher_start(struct dispatcher *dispatcher)
+{
+    dispatcher->timetable = dispatcher->dispatch->handover.newest;
+    dispatcher->due = NS_NEVER;
+    return thread_start(&dispatcher->thread, run, dispatcher, 128 << 10);
+}

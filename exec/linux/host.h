@@ -1,0 +1,32 @@
+/* What this host allows. Each need is tried, not inferred; nothing is left changed. */
+#ifndef MPRX_LINUX_HOST_H
+#define MPRX_LINUX_HOST_H
+
+#include <sys/capability.h>
+
+#include "analysis/model.h"
+#include "exec/linux/trouble.h"
+
+/* The CPUs that this process may use without asking. */
+void host_cpus(struct cpu_list *cpus);
+bool host_has_capability(cap_value_t capability);
+bool host_is_preempt_rt(void);
+bool host_is_container(void);
+
+/* Tries each change of policy that the executive makes, on each of the CPUs. */
+bool host_grants_real_time(const struct cpu_list *cpus, struct trouble *trouble);
+bool host_can_lock_memory(struct trouble *trouble);
+
+/* What RT throttling, a cgroup's RT budget or the fair server keeps from real-time threads. */
+struct kernel_share {
+    ppm_t share;
+    ns_t period;
+    const char *mechanism; /* NULL if nothing does */
+};
+
+struct kernel_share host_kernel_share(const struct cpu_list *cpus);
+
+/* Claims a CPU among supervisors for as long as the descriptor is open; -1 if another has it. */
+int host_claim_cpu(uint32_t cpu);
+
+#endif

@@ -1,0 +1,77 @@
+#include "exec/linux/threads.h"
+
+#include <errno.h>
+#include <poll.h>
+#include <signal.h>
+#include <sys/syscall.h>
+#include <unistd.h>
+
+static int outcome(long result)
+{
+    return result < 0 ? -errno : 0;
+}
+
+bool thread_is_ours(const struct thread_ref *ref)
+{
+    /* The process is checked last: if it is ours now, it was when it had the thread. */
+    return (ref->thread == ref->process || thread_signal(ref, 0) != -ESRCH) &&
+           process_signal(ref->pidfd, 0) != -ESRCH;
+}
+
+int thread_schedule(pid_t thread, struct scheduling scheduling)
+{
+    struct sched_param parameters = {.sched_priority = scheduling.priority};
+    return outcome(sched_setscheduler(thread, scheduling.policy | SCHED_RESET_ON_FORK, &parameters));
+}
+
+int thread_confine(pid_t thread, const cpu_set_t *cpus)
+{
+    return outcome(sched_setaffinity(thread, sizeof *cpus, cpus));
+}
+
+int thread_pin(pid_t thread, uint32_t cpu)
+{
+    cpu_set_t cpus;
+    CPU_ZERO(&cpus);
+    CPU_SET(cpu, &cpus);
+    return thread_confine(thread, &cpus);
+}
+
+int thread_signal(const struct thread_ref *ref, int signal)
+{
+    return outcome(tgkill(ref->process, ref->thread, signal));
+}
+
+int process_open(pid_t process)
+{
+    return (int)syscall(SYS_pidfd_open, process, 0);
+}
+
+int process_signal(int pidfd, int signal)
+{
+    return outcome(syscall(SYS_pidfd_send_signal, pidfd, signal, NULL, 0));
+}
+
+bool process_has_ended(int pidfd)
+{
+    return poll(&(struct pollfd){pidfd, POLLIN, 0}, 1, 0) > 0;
+}
+
+cpu_set_t cpu_set_of(const struct cpu_list *cpus)
+{
+    cpu_set_t set;
+    CPU_ZERO(&set);
+    for (uint32_t i = 0; i < cpus->count; i++)
+        CPU_SET(cpus->ids[i], &set);
+    return set;
+}
+
+int thread_start(pthread_t *thread, void *(*body)(void *), void *argument, size_t stack)
+{
+    pthread_attr_t attributes;
+    pthread_attr_init(&attributes);
+    pthread_attr_setstacksize(&attributes, stack);
+    int error = pthread_create(thread, &attributes, body, argument);
+    pthread_attr_destroy(&attributes);
+    return -error;
+}

@@ -1,0 +1,48 @@
+/* Scheduling calls. Those that return a number give 0 or a negated errno value. All but
+ * thread_start() are real-time safe. */
+#ifndef MPRX_LINUX_THREADS_H
+#define MPRX_LINUX_THREADS_H
+
+#include <pthread.h>
+#include <sched.h>
+
+#include "analysis/model.h"
+
+/* Workloads stay below the kernel's interrupt threads, which have 50. */
+enum priority {
+    PRIORITY_WORKER = 10,
+    PRIORITY_WORKER_MAX = 49,
+    PRIORITY_DISPATCHER = 90,
+    PRIORITY_GUARDIAN = 91
+};
+
+struct scheduling {
+    int policy, priority;
+};
+
+#define SCHEDULING_IDLE ((struct scheduling){SCHED_IDLE, 0})
+#define SCHEDULING_ORDINARY ((struct scheduling){SCHED_OTHER, 0})
+
+/* Ids are reused, but a pidfd isn't: it proves that the process is still the one that we mean. */
+struct thread_ref {
+    pid_t process, thread;
+    int pidfd;
+};
+
+bool thread_is_ours(const struct thread_ref *ref);
+/* What the thread starts later is ordinary again. A thread of 0 is the caller. */
+int thread_schedule(pid_t thread, struct scheduling scheduling);
+int thread_confine(pid_t thread, const cpu_set_t *cpus);
+int thread_pin(pid_t thread, uint32_t cpu);
+int thread_signal(const struct thread_ref *ref, int signal);
+
+/* A pidfd, or -1. */
+int process_open(pid_t process);
+int process_signal(int pidfd, int signal);
+bool process_has_ended(int pidfd);
+
+cpu_set_t cpu_set_of(const struct cpu_list *cpus);
+/* With a small stack, since all memory is locked. */
+int thread_start(pthread_t *thread, void *(*body)(void *), void *argument, size_t stack);
+
+#endif
