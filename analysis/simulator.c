@@ -58,10 +58,24 @@ static void start_table(struct simulator *simulator)
     }
 }
 
+static void stamp_cpu(struct sink *sink, const struct event *event)
+{
+    const struct simulator *simulator = (struct simulator *)sink;
+    struct event stamped = *event;
+    stamped.cpu = simulator->stepping;
+    sink_emit(simulator->sink, stamped);
+}
+
+static struct sink *sink_on(struct simulator *simulator, uint32_t cpu)
+{
+    simulator->stepping = cpu;
+    return simulator->sink ? &simulator->stamp : NULL;
+}
+
 void simulator_init(struct simulator *simulator, const struct plan *plan, struct scenario scenario,
                     struct sink *sink)
 {
-    *simulator = (struct simulator){plan,
+    *simulator = (struct simulator){{stamp_cpu}, 0, plan,
                                     scenario,
                                     sink,
                                     NEW_ARRAY(struct simulated_cluster *, plan->cluster_count),
@@ -99,7 +113,7 @@ static void charge(struct simulator *simulator, uint32_t index)
     if (cpu->task != NO_INDEX || cluster->core.task_count == 0)
         cluster->cpu_time += used;
     cpu->busy_from = max_i64(cpu->busy_from, now);
-    core_charge(&cluster->core, cpu->span.slot->lane, now, used, finished, simulator->sink);
+    core_charge(&cluster->core, cpu->span.slot->lane, now, used, finished, sink_on(simulator, index));
 }
 
 static void close_slot(struct simulator *simulator, uint32_t index)
@@ -138,7 +152,7 @@ static void decide(struct simulator *simulator, uint32_t index)
     struct simulated_cluster *cluster = cpu->cluster;
     struct core *core = &cluster->core;
     struct decision decision =
-        core_decide(core, cpu->span.slot->lane, simulator->now, simulator->sink);
+        core_decide(core, cpu->span.slot->lane, simulator->now, sink_on(simulator, index));
     simulator->decisions++;
     cpu->task = decision.task;
     if (!cluster->unmodified)

@@ -32,6 +32,8 @@ struct simulated_cluster {
 struct simulated_cpu;
 
 struct simulator {
+    struct sink stamp; /* adds the CPU to the core's events */
+    uint32_t stepping;
     const struct plan *plan;
     struct scenario scenario;
     struct sink *sink;

@@ -104,9 +104,11 @@ static void serve(struct dispatcher *self, struct span span, struct turn *turn)
     struct seat *seat = self->timetable->seats[span.slot->cluster];
     struct alarm alarm;
     turn->lane = span.slot->lane;
+    turn->reached = elapsed(self);
     if (!take_lane(self, seat, span.end, turn, &alarm))
         return;
-    ns_t opened = elapsed(self);
+    ns_t opened = turn->reached;
+    ns_t late = elapsed(self) - span.start;
     ns_t closing = span.end;
     for (uint32_t false_rings = 0;; alarm = seat_step(seat, turn)) {
         /* A program with many threads pays for their demotion from its own slot. */
@@ -119,8 +121,7 @@ static void serve(struct dispatcher *self, struct span span, struct turn *turn)
             break;
     }
     seat_close(seat, turn);
-    sink_emit(&self->ring.sink, (struct event){EVENT_SLOT, 0, seat->id, NO_INDEX, 0, max_i64(0, opened),
-                                               max_i64(opened, elapsed(self)), opened - span.start});
+    sink_emit(&self->ring.sink, (struct event){EVENT_SLOT, 0, seat->id, NO_INDEX, 0, max_i64(0, opened), max_i64(0, elapsed(self)), late});
     if (closing < span.end) {
         self->due = NS_NEVER;
         idle_until(self, span.end, turn);
@@ -134,6 +135,7 @@ static void follow_table(struct dispatcher *self)
     struct turn turn = {.cpu = self->cpu, .epoch = dispatch->epoch, .now = -NS_NEVER,
                         .sink = &self->ring.sink};
     struct cursor cursor = cursor_make(&self->timetable->table, length, self->index);
+    counter_set(self->pulse, 0);
     idle_until(self, 0, &turn);
     for (int64_t frame = 0; turn.now < dispatch->end && !must_stop(self);) {
         if (turn.now / length != frame) {
@@ -169,6 +171,7 @@ static void *run(void *argument)
         futex_wait(&self->dispatch->started, 0, NS_NEVER);
     if (granted)
         follow_table(self);
+    counter_set(self->pulse, PULSE_AT_REST);
     thread_schedule(0, SCHEDULING_ORDINARY);
     urcu_mb_unregister_thread();
     if (self->state == DISPATCHER_RUNNING)

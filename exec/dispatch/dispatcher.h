@@ -9,6 +9,7 @@
 
 /* No dispatcher sleeps longer, so that its pulse shows that it is alive. */
 #define PULSE_INTERVAL (100 * NS_PER_MS)
+#define PULSE_AT_REST INT64_C(-1)
 
 /* What the dispatchers have in common. The control thread sets `epoch` and `end` before it rings
  * `started`, and afterwards writes only `stopping` and the hand-over. */

@@ -84,9 +84,9 @@ static void charge(struct seat *seat, const struct turn *turn)
     ns_t finished = shared->done_job == stint->job
                         ? claimed_time(shared->done_at, turn, job->release)
                         : NS_NEVER;
-    if (min_i64(finished, turn->now) > stint->since)
+    if (min_i64(finished, turn->reached) > stint->since)
         sink_emit(turn->sink, (struct event){EVENT_RUN, 0, seat->id, index, stint->job, stint->since,
-                                             min_i64(finished, turn->now), 0});
+                                             min_i64(finished, turn->reached), 0});
     core_charge(&jobs->core, turn->lane, turn->now, max_i64(0, turn->reached - stint->since),
                 finished, turn->sink);
     if (job->overran)
@@ -195,4 +195,10 @@ void jobs_close(struct seat *seat, const struct turn *turn)
         stop(seat, stint->task, stint->job);
     core_close(&seat->jobs->core, turn->lane);
     wake_other_lane(seat, turn);
+}
+
+void jobs_finish(struct jobs *jobs, ns_t epoch, ns_t end, struct sink *sink)
+{
+    read_news(jobs, &(struct turn){.epoch = epoch, .now = end, .sink = sink});
+    core_finish(&jobs->core, end, sink);
 }

@@ -45,6 +45,9 @@ void jobs_delete(struct jobs *jobs);
 void jobs_reset_shared(struct jobs *jobs, const struct cluster *cluster, uint32_t lanes);
 void gate_set(struct shared_task *task, enum gate gate);
 
+/* Closes the count at the end of a run, when no dispatcher is left. */
+void jobs_finish(struct jobs *jobs, ns_t epoch, ns_t end, struct sink *sink);
+
 bool jobs_have_news(const struct jobs *jobs, uint32_t lane);
 /* Under the seat's lock. */
 struct alarm jobs_step(struct seat *seat, const struct turn *turn, bool opening);

@@ -48,6 +48,14 @@ bool cgroup_leaf_holds(const struct cgroup_leaf *leaf, pid_t thread)
     return folder_holds(leaf->folder, thread);
 }
 
+static void kill_below(const char *folder, const char *prefix)
+{
+    struct strings children = subfolders(folder, prefix);
+    for (size_t i = 0; i < children.count; i++)
+        cgroup_kill(children.items[i]);
+    strings_free(&children);
+}
+
 void cgroup_kill(const char *folder)
 {
     /* Kernels before 5.14 lack this file, so each process is signalled as well. */
@@ -63,10 +71,12 @@ void cgroup_kill(const char *folder)
         fd_close(&pidfd);
     }
     free(threads.items);
-    struct strings children = subfolders(folder, "");
-    for (size_t i = 0; i < children.count; i++)
-        cgroup_kill(children.items[i]);
-    strings_free(&children);
+    kill_below(folder, "");
+}
+
+void cgroup_kill_clusters(const struct cgroup_tree *tree)
+{
+    kill_below(tree->folder, "cluster");
 }
 
 static bool remove_folder(const char *folder)
@@ -185,7 +195,7 @@ static bool is_alone(const struct cgroup_tree *tree)
     bool alone = true;
     for (size_t i = 0; i < processes.count; i++)
         alone = alone && (processes.items[i] == tree->owner ||
-                          process_stat(processes.items[i], 4) == tree->owner);
+                          process_stat(processes.items[i], STAT_PARENT) == tree->owner);
     free(processes.items);
     return alone;
 }

@@ -36,5 +36,6 @@ void cgroup_leaf_close(struct cgroup_leaf *leaf);
 bool cgroup_leaf_holds(const struct cgroup_leaf *leaf, pid_t thread);
 /* Kills all in a v2 folder and below it, at ordinary priority so that they end promptly. */
 void cgroup_kill(const char *folder);
+void cgroup_kill_clusters(const struct cgroup_tree *tree);
 
 #endif

@@ -100,7 +100,7 @@ void folder_pids(struct pids *pids, const char *path, ...)
     closedir(folder);
 }
 
-int64_t process_stat(pid_t process, uint32_t number)
+int64_t process_stat(pid_t process, enum stat_field number)
 {
     char *text = file_read("/proc/%d/stat", process);
     /* The name, which is field 2, may hold spaces and brackets. */

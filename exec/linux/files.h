@@ -22,8 +22,11 @@ PRINTF_LIKE(2, 3) int file_write(const char *text, const char *path, ...);
 PRINTF_LIKE(2, 3) void file_pids(struct pids *pids, const char *path, ...);
 PRINTF_LIKE(2, 3) void folder_pids(struct pids *pids, const char *path, ...);
 
-/* Field `number` of /proc/PID/stat, counted as proc(5) does, from the 4th on; or -1. */
-int64_t process_stat(pid_t process, uint32_t number);
+/* Numbered as in proc(5). */
+enum stat_field { STAT_PARENT = 4, STAT_STARTED = 22, STAT_RT_PRIORITY = 40 };
+
+/* A field of /proc/PID/stat, or -1. */
+int64_t process_stat(pid_t process, enum stat_field number);
 void process_children(pid_t process, struct pids *children);
 /* Closes it if it is open, and marks it closed. */
 void fd_close(int *fd);

@@ -1,0 +1,13 @@
+/* The commands' end of the control socket. */
+#ifndef MPRX_CONTROL_CLIENT_H
+#define MPRX_CONTROL_CLIENT_H
+
+#include <json.h>
+
+#include "exec/control/address.h"
+#include "exec/linux/trouble.h"
+
+/* With a `name` of NULL, asks the only supervisor that is running. NULL after any trouble. */
+json_object *control_ask(const char *name, enum control_verb verb, struct trouble *trouble);
+
+#endif

@@ -1,0 +1,190 @@
+#include "exec/control/server.h"
+
+#include <string.h>
+#include <sys/socket.h>
+#include <sys/stat.h>
+#include <unistd.h>
+
+#include "exec/linux/clock.h"
+#include "exec/linux/files.h"
+#include "exec/report/json_fields.h"
+
+#define CLIENT_PATIENCE (5 * NS_PER_S)
+
+/* Takes the path. */
+static bool listen_at(struct control_server *server, char *path)
+{
+    struct sockaddr_un address;
+    struct stat status;
+    int other = control_connect(path);
+    if (other < 0 && errno == ECONNREFUSED && lstat(path, &status) == 0 && S_ISSOCK(status.st_mode))
+        unlink(path);
+    fd_close(&other);
+    server->fd = socket(AF_UNIX, SOCK_STREAM | SOCK_NONBLOCK | SOCK_CLOEXEC, 0);
+    /* The socket is open to all, so that anyone can read the status. */
+    mode_t mask = umask(0111);
+    bool bound = control_address(path, &address) &&
+                 bind(server->fd, (struct sockaddr *)&address, sizeof address) == 0 &&
+                 listen(server->fd, 2 * CONTROL_CLIENTS) == 0;
+    umask(mask);
+    if (bound) {
+        server->path = path;
+        return true;
+    }
+    fd_close(&server->fd);
+    free(path);
+    return false;
+}
+
+bool control_open(struct control_server *server, const char *name, struct trouble *trouble)
+{
+    struct strings folders = control_folders();
+    int error = 0;
+    for (size_t i = 0; i < folders.count && !server->path; i++) {
+        mkdir(folders.items[i], 0755);
+        if (!listen_at(server, text_format("%s/%s.sock", folders.items[i], name)) &&
+            errno == EADDRINUSE &&
+            listen_at(server, text_format("%s/%s-%d.sock", folders.items[i], name, getpid())))
+            server->notice = text_format("another supervisor is called '%s', so this one is '%s-%d'",
+                                         name, name, getpid());
+        error = errno;
+    }
+    if (!server->path)
+        server->notice = text_format("status, reload and stop won't reach this run: no socket can "
+                                     "be made in %s: %s",
+                                     folders.items[0], strerror(error));
+    strings_free(&folders);
+    return server->path || !getenv("NOTIFY_SOCKET") ||
+           trouble_set(trouble, EXIT_HOST, "set MPRX_RUNTIME_DIR to a writable folder", "%s",
+                       server->notice);
+}
+
+static void dismiss(struct control_client *client)
+{
+    if (client->state != CLIENT_ABSENT)
+        close(client->fd);
+    free(client->answer);
+    *client = (struct control_client){0};
+}
+
+static void send_more(struct control_client *client)
+{
+    const char *rest = client->answer + client->done;
+    ssize_t sent = send(client->fd, rest, strlen(rest), MSG_DONTWAIT | MSG_NOSIGNAL);
+    if (sent < 0 ? errno != EAGAIN : rest[sent] == '\0')
+        dismiss(client);
+    else if (sent > 0)
+        client->done += (size_t)sent;
+}
+
+void control_answer(struct control_client *client, const struct trouble *trouble, json_object *body)
+{
+    json_object *answer = body ? body : json_object_new_object();
+    if (trouble && trouble->cause)
+        put_trouble(answer, trouble);
+    client->answer = text_format("%s\n", json_compact(answer));
+    json_object_put(answer);
+    client->state = CLIENT_ANSWERED;
+    client->since = clock_now();
+    client->done = 0;
+    send_more(client);
+}
+
+void control_close(struct control_server *server)
+{
+    if (server->path) {
+        unlink(server->path);
+        close(server->fd);
+    }
+    for (size_t i = 0; i < CONTROL_CLIENTS; i++) {
+        if (server->clients[i].state == CLIENT_WAITING)
+            control_answer(&server->clients[i], NULL, NULL);
+        dismiss(&server->clients[i]);
+    }
+    free(server->path);
+    free(server->notice);
+}
+
+size_t control_fds(const struct control_server *server, struct pollfd *fds)
+{
+    size_t count = 0;
+    if (server->path)
+        fds[count++] = (struct pollfd){server->fd, POLLIN, 0};
+    for (size_t i = 0; i < CONTROL_CLIENTS; i++) {
+        const struct control_client *client = &server->clients[i];
+        if (client->state == CLIENT_ASKING || client->state == CLIENT_ANSWERED)
+            fds[count++] =
+                (struct pollfd){client->fd, client->state == CLIENT_ASKING ? POLLIN : POLLOUT, 0};
+    }
+    return count;
+}
+
+/* When all places are taken the slowest client loses its own, so none can lock the others out. */
+static void accept_one(struct control_server *server)
+{
+    int fd = server->path ? accept4(server->fd, NULL, NULL, SOCK_NONBLOCK | SOCK_CLOEXEC) : -1;
+    struct control_client *place = NULL;
+    for (size_t i = 0; fd >= 0 && i < CONTROL_CLIENTS; i++) {
+        struct control_client *client = &server->clients[i];
+        if (client->state != CLIENT_WAITING && (!place || client->since < place->since))
+            place = client;
+    }
+    if (!place) {
+        fd_close(&fd);
+        return;
+    }
+    dismiss(place);
+    *place = (struct control_client){CLIENT_ASKING, fd, .since = clock_now()};
+}
+
+static bool may_change(const struct control_client *client)
+{
+    struct ucred peer;
+    return getsockopt(client->fd, SOL_SOCKET, SO_PEERCRED, &peer, &(socklen_t){sizeof peer}) == 0 &&
+           (peer.uid == 0 || peer.uid == geteuid());
+}
+
+static bool hear(struct control_client *client, enum control_verb *verb)
+{
+    size_t room = sizeof client->request - 1 - client->done;
+    ssize_t length = recv(client->fd, client->request + client->done, room, MSG_DONTWAIT);
+    if (length < 0 && errno == EAGAIN)
+        return false;
+    client->done += length > 0 ? (size_t)length : 0;
+    char *end = strchr(client->request, '\n');
+    if (!end && length > 0 && (size_t)length < room)
+        return false;
+    *strchrnul(client->request, '\n') = '\0';
+    uint32_t index = end ? word_index(control_verbs, client->request) : NO_INDEX;
+    struct trouble trouble = {0};
+    if (index == NO_INDEX) {
+        trouble_set(&trouble, EXIT_BAD_INPUT, "send status, reload or stop as one line",
+                    "unknown request");
+    } else if (index != CONTROL_STATUS && !may_change(client)) {
+        trouble_set(&trouble, EXIT_HOST, "use sudo",
+                    "permission denied: only root and the supervisor's user may %s it", client->request);
+    } else {
+        *verb = index;
+        client->state = CLIENT_WAITING;
+        return true;
+    }
+    control_answer(client, &trouble, NULL);
+    trouble_free(&trouble);
+    return false;
+}
+
+struct control_client *control_next(struct control_server *server, enum control_verb *verb)
+{
+    for (size_t i = 0; i < CONTROL_CLIENTS; i++) {
+        struct control_client *client = &server->clients[i];
+        if (client->state == CLIENT_ASKING && hear(client, verb))
+            return client;
+        if (client->state == CLIENT_ANSWERED)
+            send_more(client);
+        if (client->state != CLIENT_WAITING && clock_now() - client->since > CLIENT_PATIENCE)
+            dismiss(client);
+    }
+    /* Last, and one at a time, so that a flood of clients can't keep the caller here. */
+    accept_one(server);
+    return NULL;
+}

@@ -1,0 +1,45 @@
+/* The supervisor's end of the control socket. Nothing here blocks. Anyone may ask for the status;
+ * only root and the supervisor's own user may change anything. */
+#ifndef MPRX_CONTROL_SERVER_H
+#define MPRX_CONTROL_SERVER_H
+
+#include <json.h>
+#include <poll.h>
+
+#include "exec/control/address.h"
+#include "exec/linux/trouble.h"
+
+#define CONTROL_CLIENTS 32
+#define CONTROL_FDS (CONTROL_CLIENTS + 1)
+
+enum client_state { CLIENT_ABSENT, CLIENT_ASKING, CLIENT_WAITING, CLIENT_ANSWERED };
+
+struct control_client {
+    enum client_state state;
+    int fd;
+    ns_t since;
+    char request[16];
+    char *answer;
+    size_t done; /* bytes of the request, and then of the answer */
+};
+
+struct control_server {
+    char *path; /* NULL if there is no socket */
+    char *notice; /* what the user should know about it, or NULL */
+    int fd;
+    struct control_client clients[CONTROL_CLIENTS];
+};
+
+/* A run goes on without a socket, with a notice, except under systemd. */
+bool control_open(struct control_server *server, const char *name, struct trouble *trouble);
+/* Tells those who are still waiting that all went well. */
+void control_close(struct control_server *server);
+
+/* Fills at most CONTROL_FDS entries, and says how many. */
+size_t control_fds(const struct control_server *server, struct pollfd *fds);
+/* A client with a permitted request, which waits until it is answered; NULL if there is none. */
+struct control_client *control_next(struct control_server *server, enum control_verb *verb);
+/* Takes `body`. Either may be NULL. */
+void control_answer(struct control_client *client, const struct trouble *trouble, json_object *body);
+
+#endif

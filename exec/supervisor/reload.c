@@ -1,0 +1,229 @@
+/* Changes the running plan: prove the new one, prepare its new workloads, hand the table over, end
+ * the workloads that have gone, start the new ones. Up to the hand-over, a failure changes nothing. */
+#include <string.h>
+
+#include "exec/report/plan_report.h"
+#include "exec/supervisor/supervisor.h"
+
+enum stage { STAGE_PLANNING, STAGE_PREPARING, STAGE_SWITCHING, STAGE_CLEARING, STAGE_STARTING };
+
+struct reload {
+    enum stage stage;
+    struct control_client *client;
+    /* The planner's, until it has been joined. It reads only what a run never changes. */
+    const struct supervisor *supervisor;
+    pthread_t planner;
+    struct plan plan;
+    uint32_t *origins;
+    struct trouble trouble;
+    struct edition *next;
+};
+
+static const char *fixed_setting_changed(const struct supervisor *supervisor,
+                                         const struct system *system)
+{
+    const struct plan *running = &supervisor->edition->plan;
+    if (system->cpus.count != running->cpus.count ||
+        memcmp(system->cpus.ids, running->cpus.ids, system->cpus.count * sizeof(uint16_t)) != 0)
+        return "cpus";
+    if (system->frame != FRAME_AUTO && system->frame != running->frame.length)
+        return "frame";
+    if (system->overheads.switch_cost != running->overheads.switch_cost ||
+        system->overheads.housekeeping != running->overheads.housekeeping)
+        return "overheads";
+    ns_t latency = system->limits_idle_latency ? system->idle_latency : NS_NEVER;
+    return latency != supervisor->idle_latency ? "tuning" : NULL;
+}
+
+static void prove(struct reload *reload, const struct system *system)
+{
+    const struct supervisor *supervisor = reload->supervisor;
+    const char *changed = fixed_setting_changed(supervisor, system);
+    if (changed) {
+        trouble_set(&reload->trouble, EXIT_NOT_SCHEDULABLE, "change it back, or restart",
+                    "'%s' has changed, which would move the slots of running clusters", changed);
+        return;
+    }
+    plan_succeed(&supervisor->edition->plan, system, &reload->plan, &reload->origins);
+    if (reload->plan.schedulable || (reload->plan.fits && supervisor->options.unproven)) {
+        if (!supervisor->options.unproven && !supervisor->options.input->ideal)
+            leaves_kernel_its_share(&reload->plan, &reload->trouble);
+        return;
+    }
+    struct plan afresh;
+    plan_make(system, &afresh);
+    struct explanation why = plan_explain(&reload->plan);
+    trouble_set(&reload->trouble, EXIT_NOT_SCHEDULABLE,
+                afresh.schedulable ? "it fits only if unchanged clusters move or the frame changes, "
+                                     "which could starve them: restart instead"
+                                   : why.remedy,
+                "not schedulable: %s", why.reason);
+    explanation_free(&why);
+    plan_free(&afresh);
+}
+
+static void *plan_successor(void *argument)
+{
+    struct reload *reload = argument;
+    struct source source;
+    struct system *system = NEW(struct system);
+    if (input_load(reload->supervisor->options.input, &source, system)) {
+        prove(reload, system);
+    } else {
+        char *cause = source_error(&source);
+        trouble_set(&reload->trouble, EXIT_BAD_INPUT, source.remedy, "%s", cause);
+        free(cause);
+    }
+    source_free(&source);
+    system_free(system);
+    free(system);
+    return NULL;
+}
+
+void reload_begin(struct supervisor *supervisor, struct control_client *client)
+{
+    struct reload *reload = NEW(struct reload);
+    *reload = (struct reload){STAGE_PLANNING, client, .supervisor = supervisor};
+    if (supervisor->reload)
+        trouble_set(&reload->trouble, EXIT_HOST, "try again", "another reload is under way");
+    else if (thread_start(&reload->planner, plan_successor, reload, 1 << 20) != 0)
+        trouble_set(&reload->trouble, EXIT_HOST, "raise TasksMax=", "can't start a thread");
+    else {
+        supervisor->reload = reload;
+        return;
+    }
+    control_answer(client, &reload->trouble, NULL);
+    trouble_free(&reload->trouble);
+    free(reload);
+}
+
+bool reload_uses(const struct supervisor *supervisor, const struct tenant *tenant)
+{
+    return supervisor->reload && edition_has(supervisor->reload->next, tenant);
+}
+
+/* An unchanged cluster keeps its workload, and so does a program whose reserve alone changes. */
+static void prepare(struct supervisor *supervisor, struct reload *reload)
+{
+    const struct edition *running = supervisor->edition;
+    struct tenant **kept = NEW_ARRAY(struct tenant *, reload->plan.cluster_count);
+    for (uint32_t c = 0; c < reload->plan.cluster_count; c++) {
+        const struct cluster *spec = &reload->plan.clusters[c].spec;
+        for (uint32_t old = 0; old < running->plan.cluster_count; old++)
+            if (reload->origins[c] == old ||
+                (spec->unmodified && cluster_same_workload(spec, &running->plan.clusters[old].spec)))
+                kept[c] = running->tenants[old];
+    }
+    reload->next = edition_new(supervisor, &reload->plan, kept, &reload->trouble);
+    free(kept);
+}
+
+static void conclude(struct supervisor *supervisor)
+{
+    struct reload *reload = supervisor->reload;
+    for (uint32_t c = 0; reload->next && c < reload->next->plan.cluster_count; c++)
+        if (!edition_has(supervisor->edition, reload->next->tenants[c]))
+            workload_dismiss(reload->next->tenants[c]->workload);
+    if (reload->trouble.cause && reload->stage < STAGE_CLEARING)
+        log_write((struct log_entry){LOG_ERR, .event = "reload"},
+                  "reload refused, and the old plan goes on: %s", reload->trouble.cause);
+    control_answer(reload->client, &reload->trouble, NULL);
+    edition_delete(reload->next);
+    plan_free(&reload->plan);
+    trouble_free(&reload->trouble);
+    free(reload->origins);
+    free(reload);
+    supervisor->reload = NULL;
+}
+
+static void take_over(struct supervisor *supervisor, struct reload *reload)
+{
+    struct edition *old = supervisor->edition;
+    struct edition *next = supervisor->edition = reload->next;
+    reload->next = NULL;
+    supervisor->reloads++;
+    for (uint32_t c = 0; c < old->plan.cluster_count; c++)
+        if (!edition_has(next, old->tenants[c]))
+            workload_dismiss(old->tenants[c]->workload);
+    for (uint32_t c = 0; c < next->plan.cluster_count; c++) {
+        workload_resize(next->tenants[c]->workload, &next->plan, c);
+        next->tenants[c]->workload->in_table = true;
+    }
+    edition_delete(old);
+    ns_t from = supervisor->dispatch.handover.took_over * next->plan.frame.length;
+    edition_trace(next, supervisor->options.trace, from);
+    log_write((struct log_entry){LOG_INFO, "reload", .at = from},
+              "reloaded: the new plan, with %u clusters, is in force from %s",
+              next->plan.cluster_count, time_exact(from).text);
+}
+
+/* A successor may want the devices and ports of the program that it replaces. */
+static bool start_newcomers(const struct supervisor *supervisor)
+{
+    for (size_t i = 0; i < supervisor->tenant_count; i++)
+        if (supervisor->tenants[i]->workload->state == WORKLOAD_DISMISSED)
+            return false;
+    for (size_t i = 0; i < supervisor->tenant_count; i++)
+        workload_go(supervisor->tenants[i]->workload);
+    return true;
+}
+
+static bool newcomers_have_started(const struct supervisor *supervisor, struct trouble *trouble)
+{
+    bool started = true;
+    for (size_t i = 0; i < supervisor->tenant_count; i++) {
+        const struct workload *workload = supervisor->tenants[i]->workload;
+        if (workload->restarts == 0 && workload->trouble.cause && workload->in_table)
+            trouble_set(trouble, workload->trouble.status, workload->trouble.remedy,
+                        "the new plan is in force, but %s", workload->trouble.cause);
+        started = started && (workload->restarts || workload->state != WORKLOAD_STARTING);
+    }
+    return started;
+}
+
+static bool advance(struct supervisor *supervisor, struct reload *reload)
+{
+    switch (reload->stage) {
+    case STAGE_PLANNING:
+        if (!reload->trouble.cause)
+            prepare(supervisor, reload);
+        return !reload->trouble.cause;
+    case STAGE_PREPARING:
+        if (!edition_has_reached(reload->next, WORKLOAD_PREPARED, &reload->trouble) ||
+            reload->trouble.cause)
+            return false;
+        handover_publish(&supervisor->dispatch.handover, &reload->next->timetable);
+        return true;
+    case STAGE_SWITCHING:
+        if (!handover_is_complete(&supervisor->dispatch.handover))
+            return false;
+        take_over(supervisor, reload);
+        return true;
+    case STAGE_CLEARING:
+        return start_newcomers(supervisor);
+    default:
+        return newcomers_have_started(supervisor, &reload->trouble);
+    }
+}
+
+void reload_tend(struct supervisor *supervisor)
+{
+    struct reload *reload = supervisor->reload;
+    if (!reload || (reload->stage == STAGE_PLANNING && pthread_tryjoin_np(reload->planner, NULL) != 0))
+        return;
+    while (reload->stage <= STAGE_STARTING && advance(supervisor, reload))
+        reload->stage++;
+    if (reload->trouble.cause || reload->stage > STAGE_STARTING)
+        conclude(supervisor);
+}
+
+void reload_abandon(struct supervisor *supervisor)
+{
+    struct reload *reload = supervisor->reload;
+    if (!reload)
+        return;
+    if (reload->stage == STAGE_PLANNING)
+        pthread_join(reload->planner, NULL);
+    trouble_set(&reload->trouble, EXIT_HOST, NULL, "the supervisor is stopping");
+    conclude(supervisor);
+}

@@ -1,0 +1,124 @@
+#include "exec/workload/guardian.h"
+
+#include <fcntl.h>
+#include <poll.h>
+#include <signal.h>
+#include <string.h>
+#include <sys/mman.h>
+#include <sys/prctl.h>
+#include <sys/wait.h>
+
+#include "exec/dispatch/dispatcher.h"
+
+/* Counted in our own wake-ups, so that a pause of the whole host isn't taken for a hang. */
+#define SILENT_INTERVALS_MAX 6
+
+void kill_descendants(pid_t process, int64_t started)
+{
+    int pidfd = process_open(process);
+    if (pidfd >= 0 && process_stat(process, STAT_STARTED) == started) {
+        /* Stopped, it forks no more, and its children can still be found. */
+        process_signal(pidfd, SIGSTOP);
+        struct pids found = {0};
+        process_children(process, &found);
+        size_t children = found.count;
+        folder_pids(&found, "/proc/%d/task", process);
+        for (size_t i = children; i < found.count; i++)
+            if (thread_is_ours(&(struct thread_ref){process, found.items[i], pidfd}))
+                thread_schedule(found.items[i], SCHEDULING_ORDINARY);
+        for (size_t i = 0; i < children; i++) {
+            int64_t child_started = process_stat(found.items[i], STAT_STARTED);
+            if (process_stat(found.items[i], STAT_PARENT) == process)
+                kill_descendants(found.items[i], child_started);
+        }
+        process_signal(pidfd, SIGKILL);
+        free(found.items);
+    }
+    fd_close(&pidfd);
+}
+
+static void fire(struct watch *watch, const struct cgroup_tree *cgroups)
+{
+    watch->fired = true;
+    /* The supervisor itself may be in the tree, beside the clusters. */
+    if (cgroups->folder)
+        cgroup_kill_clusters(cgroups);
+    for (uint32_t i = 0; i < WARDS_MAX; i++)
+        if (watch->wards[i].process)
+            kill_descendants(watch->wards[i].process, watch->wards[i].started);
+}
+
+static _Noreturn void guard(struct watch *watch, int line, struct cgroup_tree *cgroups,
+                            uint32_t dispatchers)
+{
+    /* Its own session and name, so that what is aimed at the supervisor doesn't end it too. */
+    setsid();
+    prctl(PR_SET_NAME, "rt-guardian");
+    thread_schedule(0, (struct scheduling){SCHED_FIFO, PRIORITY_GUARDIAN});
+    mlockall(MCL_CURRENT | MCL_ONFAULT);
+    int64_t last[CPUS_MAX] = {0};
+    uint32_t silent[CPUS_MAX] = {0};
+    while (poll(&(struct pollfd){line, POLLIN, 0}, 1, PULSE_INTERVAL / NS_PER_MS) <= 0) {
+        for (uint32_t i = 0; i < dispatchers && !watch->fired; i++) {
+            int64_t pulse = counter_get(&watch->pulses[i]);
+            silent[i] = pulse == last[i] && pulse != PULSE_AT_REST ? silent[i] + 1 : 0;
+            last[i] = pulse;
+            if (silent[i] == SILENT_INTERVALS_MAX)
+                fire(watch, cgroups);
+        }
+    }
+    char farewell = 0;
+    if (read(line, &farewell, 1) != 1) {
+        fire(watch, cgroups);
+        thread_schedule(0, SCHEDULING_ORDINARY);
+        cgroup_tree_close(cgroups);
+    }
+    _exit(0);
+}
+
+bool guardian_start(struct guardian *guardian, struct cgroup_tree *cgroups, uint32_t dispatchers,
+                    struct trouble *trouble)
+{
+    int ends[2] = {-1, -1};
+    struct watch *watch =
+        mmap(NULL, sizeof *watch, PROT_READ | PROT_WRITE, MAP_SHARED | MAP_ANONYMOUS, -1, 0);
+    for (uint32_t i = 0; watch != MAP_FAILED && i < dispatchers; i++)
+        counter_set(&watch->pulses[i], PULSE_AT_REST);
+    pid_t process = watch != MAP_FAILED && pipe2(ends, O_CLOEXEC) == 0 ? fork() : -1;
+    if (process < 0)
+        return trouble_set(trouble, EXIT_HOST, "raise the limits on processes and open files",
+                           "can't start the guardian: %s", strerror(errno));
+    close(ends[process == 0]);
+    if (process == 0)
+        guard(watch, ends[0], cgroups, dispatchers);
+    /* Done from here too, so that it holds before any workload does. */
+    thread_schedule(process, (struct scheduling){SCHED_FIFO, PRIORITY_GUARDIAN});
+    *guardian = (struct guardian){process, ends[1], watch, 0};
+    return true;
+}
+
+void guardian_stop(struct guardian *guardian)
+{
+    if (!guardian->watch)
+        return;
+    if (guardian->process && write(guardian->line, ".", 1) == 1) {
+        kill(guardian->process, SIGCONT);
+        waitpid(guardian->process, NULL, 0);
+    }
+    fd_close(&guardian->line);
+    munmap(guardian->watch, sizeof *guardian->watch);
+    *guardian = (struct guardian){0};
+}
+
+struct ward *guardian_add_ward(struct guardian *guardian, pid_t process)
+{
+    for (uint32_t tries = 0; tries < WARDS_MAX; tries++) {
+        struct ward *ward = &guardian->watch->wards[guardian->next_ward++ % WARDS_MAX];
+        if (ward->process == 0) {
+            ward->started = process_stat(process, STAT_STARTED);
+            ward->process = process;
+            return ward;
+        }
+    }
+    return NULL;
+}

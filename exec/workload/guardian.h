@@ -1,0 +1,41 @@
+/* A process of its own that ends every workload if the supervisor dies or a dispatcher stalls. */
+#ifndef MPRX_WORKLOAD_GUARDIAN_H
+#define MPRX_WORKLOAD_GUARDIAN_H
+
+#include "analysis/event.h"
+#include "analysis/model.h"
+#include "exec/linux/cgroups.h"
+
+#define WARDS_MAX 16384U
+
+/* The start time tells a process from a later one with its id. */
+struct ward {
+    _Atomic pid_t process; /* 0 for a free entry */
+    _Atomic int64_t started;
+};
+
+/* Shared by the two processes. */
+struct watch {
+    counter_t pulses[CPUS_MAX];
+    _Atomic bool fired;
+    struct ward wards[WARDS_MAX];
+};
+
+struct guardian {
+    pid_t process; /* 0 once it has been reaped */
+    int line;      /* it acts when this closes */
+    struct watch *watch;
+    uint32_t next_ward;
+};
+
+/* Forks, so it must come before any thread is started or memory is locked. */
+bool guardian_start(struct guardian *guardian, struct cgroup_tree *cgroups, uint32_t dispatchers,
+                    struct trouble *trouble);
+void guardian_stop(struct guardian *guardian);
+
+/* NULL if there is no room. */
+struct ward *guardian_add_ward(struct guardian *guardian, pid_t process);
+/* Kills a process, which must be ours and have `started` as its start time, and its descendants. */
+void kill_descendants(pid_t process, int64_t started);
+
+#endif

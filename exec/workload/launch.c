@@ -1,0 +1,138 @@
+/* The supervisor's side of a launch. */
+#include "exec/workload/launch.h"
+
+#include <fcntl.h>
+#include <inttypes.h>
+#include <spawn.h>
+#include <string.h>
+#include <sys/socket.h>
+
+#include "config/quantity.h"
+#include "exec/client/protocol.h"
+
+static void add_owned(struct strings *strings, char *text)
+{
+    *APPEND(char *, strings->items, strings->count) = text;
+}
+
+static struct strings arguments_for(const struct launch_settings *settings,
+                                    const struct program *program, const struct cgroup_leaf *cgroup)
+{
+    const char *const fixed[] = {"mprx",        LAUNCHER_COMMAND, cgroup->folder,
+                                 cgroup->memory_group, program->user,    program->workdir};
+    struct strings arguments = {0};
+    for (size_t i = 0; i < COUNT_OF(fixed); i++)
+        strings_add(&arguments, fixed[i] ? fixed[i] : "");
+    add_owned(&arguments, cpus_text(settings->cpus));
+    add_owned(&arguments, text_format("%" PRId64, settings->files_limit));
+    for (size_t i = 0; i < program->command.count; i++)
+        strings_add(&arguments, program->command.items[i]);
+    add_owned(&arguments, NULL);
+    return arguments;
+}
+
+static struct strings environment_for(const struct program *program, bool has_jobs)
+{
+    static const char *const ours[] = {"NOTIFY_SOCKET=", "WATCHDOG_", (PROTOCOL_VARIABLE "="),
+                                       LAUNCH_SETTING};
+    struct strings environment = {0};
+    for (char **entry = environ; *entry; entry++) {
+        bool passed = true;
+        for (size_t i = 0; i < COUNT_OF(ours); i++)
+            passed = passed && strncmp(*entry, ours[i], strlen(ours[i])) != 0;
+        if (passed)
+            strings_add(&environment, *entry);
+    }
+    for (size_t i = 0; i < program->env.count; i++)
+        add_owned(&environment, text_format(LAUNCH_SETTING "%zu=%s", i, program->env.items[i]));
+    if (has_jobs)
+        add_owned(&environment, text_format(PROTOCOL_VARIABLE "=%d", LAUNCH_SHARED_FD));
+    add_owned(&environment, NULL);
+    return environment;
+}
+
+static int spawn(pid_t *process, int line, int shared_fd, bool output_to_stderr,
+                 const struct strings *arguments, const struct strings *environment)
+{
+    posix_spawn_file_actions_t files;
+    posix_spawn_file_actions_init(&files);
+    /* Copied above both targets first, so that neither can overwrite the other. */
+    int high_line = fcntl(line, F_DUPFD_CLOEXEC, LAUNCH_SHARED_FD + 1);
+    if (shared_fd >= 0)
+        posix_spawn_file_actions_adddup2(&files, shared_fd, LAUNCH_SHARED_FD);
+    int error = high_line < 0 ? errno
+                              : posix_spawn_file_actions_adddup2(&files, high_line, LAUNCH_LINE_FD);
+    posix_spawn_file_actions_addopen(&files, STDIN_FILENO, "/dev/null", O_RDONLY, 0);
+    if (output_to_stderr)
+        posix_spawn_file_actions_adddup2(&files, STDERR_FILENO, STDOUT_FILENO);
+    posix_spawnattr_t attributes;
+    sigset_t signals;
+    posix_spawnattr_init(&attributes);
+    sigemptyset(&signals);
+    posix_spawnattr_setsigmask(&attributes, &signals);
+    sigfillset(&signals);
+    posix_spawnattr_setsigdefault(&attributes, &signals);
+    /* A group of its own keeps the terminal's Ctrl-C from it. A session would also give it an
+     * autogroup, and with that a full share of the time outside its slots. */
+    posix_spawnattr_setflags(&attributes,
+                             POSIX_SPAWN_SETSIGMASK | POSIX_SPAWN_SETSIGDEF | POSIX_SPAWN_SETPGROUP);
+    if (!error)
+        error = posix_spawn(process, "/proc/self/exe", &files, &attributes, arguments->items,
+                            environment->items);
+    posix_spawnattr_destroy(&attributes);
+    posix_spawn_file_actions_destroy(&files);
+    fd_close(&high_line);
+    return error;
+}
+
+bool launch_begin(struct launch *launch, const struct launch_settings *settings,
+                  const struct program *program, const struct cgroup_leaf *cgroup, int shared_fd,
+                  struct trouble *trouble)
+{
+    struct strings arguments = arguments_for(settings, program, cgroup);
+    struct strings environment = environment_for(program, shared_fd >= 0);
+    int ends[2] = {-1, -1};
+    *launch = (struct launch){0, -1, -1};
+    int error = socketpair(AF_UNIX, SOCK_SEQPACKET | SOCK_CLOEXEC, 0, ends) != 0
+                    ? errno
+                    : spawn(&launch->process, ends[1], shared_fd, settings->output_to_stderr,
+                            &arguments, &environment);
+    strings_free(&arguments);
+    strings_free(&environment);
+    fd_close(&ends[1]);
+    if (error)
+        fd_close(&ends[0]);
+    launch->line = ends[0];
+    return !error || trouble_set(trouble, EXIT_HOST,
+                                 "raise the limits on processes and open files, and mount /proc",
+                                 "can't start a process: %s", strerror(error));
+}
+
+enum launch_news launch_poll(struct launch *launch, const char *cluster, struct trouble *trouble)
+{
+    struct launch_report report = {0};
+    alignas(struct cmsghdr) char control[CMSG_SPACE(sizeof(int))];
+    struct msghdr message = {.msg_iov = &(struct iovec){&report, sizeof report},
+                             .msg_iovlen = 1,
+                             .msg_control = control,
+                             .msg_controllen = sizeof control};
+    ssize_t length = recvmsg(launch->line, &message, MSG_DONTWAIT | MSG_CMSG_CLOEXEC);
+    if (length < 0 && errno == EAGAIN)
+        return LAUNCH_NOTHING;
+    if (length > 0 && report.status == EXIT_OK && CMSG_FIRSTHDR(&message)) {
+        memcpy(&launch->listener, CMSG_DATA(CMSG_FIRSTHDR(&message)), sizeof(int));
+        return LAUNCH_READY;
+    }
+    fd_close(&launch->line);
+    if (length <= 0)
+        return LAUNCH_CLOSED;
+    report.remedy[sizeof report.remedy - 1] = '\0';
+    trouble_set(trouble, report.status == EXIT_BAD_INPUT ? EXIT_BAD_INPUT : EXIT_HOST, report.remedy,
+                "cluster '%s' can't start: %.511s", cluster, report.cause);
+    return LAUNCH_FAILED;
+}
+
+void launch_go(const struct launch *launch)
+{
+    send(launch->line, ".", 1, MSG_DONTWAIT | MSG_NOSIGNAL);
+}

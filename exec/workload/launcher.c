@@ -1,0 +1,160 @@
+/* The launcher's side of a launch. It runs in the new process, before the workload does. */
+#include <errno.h>
+#include <fcntl.h>
+#include <grp.h>
+#include <pwd.h>
+#include <signal.h>
+#include <stdalign.h>
+#include <stdio.h>
+#include <string.h>
+#include <sys/prctl.h>
+#include <sys/resource.h>
+#include <sys/socket.h>
+#include <sys/stat.h>
+#include <unistd.h>
+
+#include "config/quantity.h"
+#include "exec/linux/cgroup_memory.h"
+#include "exec/linux/sandbox.h"
+#include "exec/workload/launch.h"
+
+static _Noreturn void fail(enum exit_status status, const char *what, const char *subject, int error,
+                           const char *remedy)
+{
+    struct launch_report report = {.status = status};
+    (void)snprintf(report.cause, sizeof report.cause, "%s '%.300s'%s%s", what, subject,
+                   error ? ": " : "", error ? strerror(error) : "");
+    (void)snprintf(report.remedy, sizeof report.remedy, "%s", remedy);
+    send(LAUNCH_LINE_FD, &report, sizeof report, MSG_NOSIGNAL);
+    _exit(127);
+}
+
+static void report_ready(int listener)
+{
+    struct launch_report report = {.status = EXIT_OK};
+    alignas(struct cmsghdr) char control[CMSG_SPACE(sizeof listener)] = {0};
+    struct msghdr message = {.msg_iov = &(struct iovec){&report, sizeof report},
+                             .msg_iovlen = 1,
+                             .msg_control = control,
+                             .msg_controllen = sizeof control};
+    struct cmsghdr *header = (struct cmsghdr *)control;
+    header->cmsg_level = SOL_SOCKET;
+    header->cmsg_type = SCM_RIGHTS;
+    header->cmsg_len = CMSG_LEN(sizeof listener);
+    memcpy(CMSG_DATA(header), &listener, sizeof listener);
+    sendmsg(LAUNCH_LINE_FD, &message, MSG_NOSIGNAL);
+    close(listener);
+}
+
+static void contain(char **argv)
+{
+    static const char remedy[] = "`mprx doctor` shows the cgroup layout";
+    const char *folder = argv[LAUNCH_CGROUP];
+    int error = *folder ? file_write("0", "%s/cgroup.procs", folder) : 0;
+    if (error || (*folder && !cgroup_leaf_holds(&(struct cgroup_leaf){.folder = argv[LAUNCH_CGROUP]}, getpid())))
+        fail(EXIT_HOST, "can't join the cgroup", folder, -error, remedy);
+    if (*argv[LAUNCH_MEMORY_GROUP] && !memory_group_join(argv[LAUNCH_MEMORY_GROUP]))
+        fail(EXIT_HOST, "can't join the memory cgroup", argv[LAUNCH_MEMORY_GROUP], 0, remedy);
+    struct cpu_list cpus = {0};
+    cpus_parse(argv[LAUNCH_CPUS], &cpus);
+    cpu_set_t set = cpu_set_of(&cpus);
+    thread_confine(0, &set);
+    struct rlimit files = {0};
+    getrlimit(RLIMIT_NOFILE, &files);
+    files.rlim_cur = strtoull(argv[LAUNCH_FILES_LIMIT], NULL, 10);
+    setrlimit(RLIMIT_NOFILE, &files);
+}
+
+static void become(const char *user)
+{
+    int64_t number = 0;
+    const struct passwd *entry = getpwnam(user);
+    bool numeric = !entry && integer_parse(user, 0, INT32_MAX, &number);
+    if (numeric)
+        entry = getpwuid((uid_t)number);
+    if (!entry && !numeric)
+        fail(EXIT_BAD_INPUT, "there is no user", user, 0, "create the user, or correct `user`");
+    uid_t uid = entry ? entry->pw_uid : (uid_t)number;
+    gid_t gid = entry ? entry->pw_gid : (gid_t)number;
+    if (entry) {
+        setenv("HOME", entry->pw_dir, 1);
+        setenv("USER", entry->pw_name, 1);
+        setenv("LOGNAME", entry->pw_name, 1);
+    }
+    if (uid != geteuid() && ((entry ? initgroups(entry->pw_name, gid) : setgroups(0, NULL)) != 0 ||
+                             setresgid(gid, gid, gid) != 0 || setresuid(uid, uid, uid) != 0))
+        fail(EXIT_HOST, "can't become the user", user, errno,
+             "run mprx as root; for the service, install the users.conf drop-in");
+}
+
+static void apply_settings(void)
+{
+    for (size_t i = 0;; i++) {
+        char name[40];
+        (void)snprintf(name, sizeof name, LAUNCH_SETTING "%zu", i);
+        char *entry = text_copy(getenv(name));
+        if (!entry)
+            return;
+        unsetenv(name);
+        putenv(entry);
+    }
+}
+
+static int why_not_runnable(const char *path)
+{
+    struct stat status;
+    if (stat(path, &status) != 0 || access(path, X_OK) != 0)
+        return errno;
+    return S_ISREG(status.st_mode) ? 0 : EISDIR;
+}
+
+/* As execvp() searches, but a file that isn't a program is never handed to a shell. */
+static char *find_program(const char *name)
+{
+    static const char remedy[] = "check `command`: its first word must be a program on PATH, or a "
+                                 "path from the working directory";
+    int error = strchr(name, '/') ? why_not_runnable(name) : ENOENT;
+    if (!error)
+        return text_copy(name);
+    const char *folders = getenv("PATH");
+    folders = strchr(name, '/') ? "" : folders ? folders : "/usr/local/bin:/usr/bin:/bin";
+    while (*folders) {
+        size_t length = strcspn(folders, ":");
+        char *path = text_format("%.*s/%s", (int)length, folders, name);
+        if (length && why_not_runnable(path) == 0)
+            return path;
+        free(path);
+        folders += length + (folders[length] == ':');
+    }
+    fail(EXIT_BAD_INPUT, "can't run", name, error, remedy);
+}
+
+void launcher_main(int argc, char **argv)
+{
+    static char *worker[] = {"mprx", WORKER_COMMAND, NULL};
+    if (argc < LAUNCH_COMMAND || fcntl(LAUNCH_LINE_FD, F_SETFD, FD_CLOEXEC) != 0)
+        _exit(EXIT_BAD_INPUT);
+    char **command = argc > LAUNCH_COMMAND ? &argv[LAUNCH_COMMAND] : worker;
+    contain(argv);
+    if (*argv[LAUNCH_USER])
+        become(argv[LAUNCH_USER]);
+    int listener = sandbox_enter();
+    if (listener < 0)
+        fail(EXIT_HOST, "can't install the seccomp filter for", command[0], -listener,
+             "mprx needs Linux 5.4 or later with CONFIG_SECCOMP_FILTER, and can't run inside "
+             "another supervisor's cluster");
+    if (*argv[LAUNCH_WORKDIR] && chdir(argv[LAUNCH_WORKDIR]) != 0)
+        fail(EXIT_BAD_INPUT, "can't enter the workdir", argv[LAUNCH_WORKDIR], errno,
+             "create the folder, or correct `workdir`");
+    apply_settings();
+    char *path = command == worker ? text_copy("/proc/self/exe") : find_program(command[0]);
+    /* After the change of user, which clears it. If the supervisor is gone already, so is the line. */
+    prctl(PR_SET_PDEATHSIG, SIGKILL);
+    report_ready(listener);
+    char word = 0;
+    if (read(LAUNCH_LINE_FD, &word, 1) != 1)
+        _exit(127);
+    execv(path, command);
+    fail(EXIT_BAD_INPUT, "can't run", path, errno,
+         "it must be a program for this host, or a script whose #! line names one");
+}

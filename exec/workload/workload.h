@@ -1,0 +1,79 @@
+/* One cluster's processes through their life, for the control thread. */
+#ifndef MPRX_WORKLOAD_WORKLOAD_H
+#define MPRX_WORKLOAD_WORKLOAD_H
+
+#include <sys/resource.h>
+
+#include "analysis/plan.h"
+#include "exec/dispatch/seat.h"
+#include "exec/workload/family.h"
+#include "exec/workload/launch.h"
+
+enum workload_state {
+    WORKLOAD_PREPARING, /* the launcher is at work */
+    WORKLOAD_PREPARED,  /* it waits for workload_go() */
+    WORKLOAD_STARTING,
+    WORKLOAD_RUNNING,
+    WORKLOAD_DISMISSED, /* asked to end, and no longer in the table */
+    WORKLOAD_KILLED,
+    WORKLOAD_WAITING, /* for its restart */
+    WORKLOAD_ENDED,
+    WORKLOAD_EMPTY /* a reserve with nothing to run */
+};
+
+extern const char *const workload_state_names[];
+
+/* What all workloads share. */
+struct surroundings {
+    struct cgroup_tree *cgroups;
+    struct guardian *guardian;
+    struct launch_settings settings;
+    bool dispatching;
+};
+
+struct workload {
+    struct cluster spec;
+    struct surroundings *around;
+    struct seat *seat;
+    struct cgroup_leaf cgroup;
+    struct family family;
+    struct kin **bound; /* by task: the process whose thread has it */
+    struct launch launch;
+    enum workload_state state;
+    ns_t since;             /* when it entered that state, on the monotonic clock */
+    struct trouble trouble; /* why it couldn't start */
+    bool in_table, wants_restart, sent_term, adopted;
+    int64_t restarts;
+    ns_t backoff, scanned_at;
+    ns_t cpu_before, cpu_reaped;
+};
+
+/* Also begins the launch. The result must be deleted even if `trouble` is set. */
+struct workload *workload_new(struct surroundings *around, const struct plan *plan, uint32_t index,
+                              uint32_t id, struct trouble *trouble);
+/* No dispatcher may know its seat. */
+void workload_delete(struct workload *workload);
+/* Takes the size of its reservation from a new plan. */
+void workload_resize(struct workload *workload, const struct plan *plan, uint32_t index);
+
+void workload_go(struct workload *workload);
+/* Moves it on as far as it can without blocking. */
+void workload_tend(struct workload *workload);
+/* Whether each task has its thread, or the time to wait for that is over. */
+bool workload_is_ready(const struct workload *workload);
+void workload_kill(struct workload *workload, bool restart);
+/* Once no dispatcher will serve it again: lets it end by itself for a second, then kills it. */
+void workload_dismiss(struct workload *workload);
+
+ns_t workload_cpu_time(const struct workload *workload);
+
+/* Attaches and detaches the threads of a cluster with jobs. Returns how many tasks have one. */
+uint32_t bindings_tend(struct workload *workload);
+uint32_t bindings_count(const struct workload *workload);
+
+/* Gives the dispatchers an unmodified program's threads. */
+void adoption_publish(struct workload *workload);
+/* Answers the requests for a policy that are waiting. */
+void adoption_answer(struct workload *workload);
+
+#endif
