@@ -277,6 +277,7 @@ void core_charge(struct core *core, uint32_t lane, ns_t now, ns_t used, ns_t fin
         return;
     struct core_task *task = &core->tasks[index];
     task->budget -= used;
+    counter_add(&task->counters.charged, used);
     task->job.started = task->job.started || used > 0;
     if (finished != NS_NEVER) {
         core_complete(core, index, finished, sink);

@@ -21,6 +21,7 @@ struct task_counters {
     counter_t misses;
     counter_t faults; /* misses of a task that kept to its wcet */
     counter_t response_max, response_sum;
+    counter_t charged; /* time against its budgets */
 };
 
 struct job {

@@ -18,8 +18,8 @@ static ns_t demand_at(const struct demand *demand, uint32_t k, ns_t window)
         ns_t carry_in = min_i64(task->wcet, window - jobs * task->period); /* CI, equation 3 */
         ns_t body = jobs * task->wcet - (i == k ? own : 0);                /* W - CI */
         ns_t cap = i == k ? window - task->deadline : others_cap;
-        ns_t without = min_i64(body, cap);                       /* Î */
-        ns_t extra = min_i64(body + carry_in, cap) - without;    /* Ī - Î, where positive */
+        ns_t without = min_i64(body, cap);                    /* Î */
+        ns_t extra = min_i64(body + carry_in, cap) - without; /* Ī - Î, where positive */
         sum += without + jobs * demand->release_cost + trigger_demand(demand, task, window);
         if (extra > 0 && (carried.count < carried.capacity || extra > carried.values[0]))
             largest_offer(&carried, extra);

@@ -54,7 +54,8 @@ static struct interface search(const struct taskset *set, struct interface_metho
     double utilisation = taskset_utilisation(set->tasks, set->count);
     uint32_t lanes = utilisation > cap ? cap + 1 : (uint32_t)(utilisation - 1e-9) + 1;
     /* Feasibility isn't monotonic in m′ under every supply, so the search is linear. */
-    while (lanes <= cap && !suffices(set, method, (struct interface){frame, lanes * frame, lanes, 0}))
+    while (lanes <= cap &&
+           !suffices(set, method, (struct interface){frame, lanes * frame, lanes, 0}))
         lanes++;
     if (lanes > cap)
         return (struct interface){.frame = frame};

@@ -232,8 +232,8 @@ static void add_pieces(struct layout *layout, uint32_t cluster, const struct req
     for (uint32_t lane = 0; lane < request->share.lanes; lane++) {
         bool is_last = lane + 1 == request->share.lanes;
         *APPEND(struct piece, layout->pieces, layout->piece_count) = (struct piece){
-            .size = is_last ? request->share.last + layout->frame->switch_cost
-                            : layout->frame->usable,
+            .size =
+                is_last ? request->share.last + layout->frame->switch_cost : layout->frame->usable,
             .cluster = cluster,
             .lane = lane,
             .may_wrap = is_last && request->placement == PLACEMENT_MAY_WRAP,

@@ -147,8 +147,8 @@ static void lay_out(const struct problem *problem, struct draft *draft)
         return;
     const struct table *kept = problem->kept_table;
     if (kept)
-        draft->table = (struct table){memory_copy(kept->slots, kept->count, sizeof *kept->slots),
-                                      kept->count};
+        draft->table =
+            (struct table){memory_copy(kept->slots, kept->count, sizeof *kept->slots), kept->count};
     uint32_t cpus = problem->system->cpus.count;
     if (layout_place(&draft->frame, cpus, draft->requests, draft->count, &draft->table))
         return;

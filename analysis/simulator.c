@@ -75,7 +75,9 @@ static struct sink *sink_on(struct simulator *simulator, uint32_t cpu)
 void simulator_init(struct simulator *simulator, const struct plan *plan, struct scenario scenario,
                     struct sink *sink)
 {
-    *simulator = (struct simulator){{stamp_cpu}, 0, plan,
+    *simulator = (struct simulator){{stamp_cpu},
+                                    0,
+                                    plan,
                                     scenario,
                                     sink,
                                     NEW_ARRAY(struct simulated_cluster *, plan->cluster_count),
@@ -113,7 +115,8 @@ static void charge(struct simulator *simulator, uint32_t index)
     if (cpu->task != NO_INDEX || cluster->core.task_count == 0)
         cluster->cpu_time += used;
     cpu->busy_from = max_i64(cpu->busy_from, now);
-    core_charge(&cluster->core, cpu->span.slot->lane, now, used, finished, sink_on(simulator, index));
+    core_charge(&cluster->core, cpu->span.slot->lane, now, used, finished,
+                sink_on(simulator, index));
 }
 
 static void close_slot(struct simulator *simulator, uint32_t index)

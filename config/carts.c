@@ -69,7 +69,8 @@ static bool has_known_attributes(struct reader *reader, const XML_Char **attribu
     /* The proofs hold at any offset, but know nothing of jitter. */
     static const char *const known[] = {"name", "p", "e", "d", "offset", "o", NULL};
     for (; *attributes; attributes += 2)
-        if (word_index(known, attributes[0]) == NO_INDEX && attributes[1][strspn(attributes[1], "0.")])
+        if (word_index(known, attributes[0]) == NO_INDEX &&
+            attributes[1][strspn(attributes[1], "0.")])
             return source_fail(reader->assembly->source, position_now(reader),
                                "remove it, after allowing for it in p, e and d",
                                "a task's '%.40s' can't be imported", attributes[0]);

@@ -17,8 +17,8 @@ enum column {
 extern const char *const column_names[];
 
 struct heading {
-    enum column column; /* COLUMN_COUNT for one that means nothing to us */
-    struct label unit;  /* empty if it names none */
+    enum column column;    /* COLUMN_COUNT for one that means nothing to us */
+    struct label unit;     /* empty if it names none */
     const char *resembles; /* a known heading that an unknown one may be a slip for */
 };
 

@@ -20,7 +20,7 @@ struct sheet {
     char delimiter;
     struct position cell_at;
     bool cell_ended;
-    size_t cell, width; /* `width` is 0 until the header has ended */
+    size_t cell, width;         /* `width` is 0 until the header has ended */
     size_t place[COLUMN_COUNT]; /* of each column, from 1; 0 if it is absent */
     struct label units[COLUMN_COUNT];
     struct row row;

@@ -2,11 +2,8 @@
 
 #include "config/load.h"
 
-bool input_load(const struct input *input, struct source *source, struct system *system)
+void input_apply(const struct input *input, struct system *system)
 {
-    *source = (struct source){input->path, input->unit, .encoding = input->encoding};
-    if (!system_load(source, system))
-        return false;
     if (system->cpus.count == 0)
         system->cpus = input->host;
     /* More CPUs than there are can be planned for, and are numbered from 0. */
@@ -20,5 +17,13 @@ bool input_load(const struct input *input, struct source *source, struct system 
         system->strategy = input->strategy;
     if (input->ideal)
         system->overheads = (struct overheads){0};
+}
+
+bool input_load(const struct input *input, struct source *source, struct system *system)
+{
+    *source = (struct source){input->path, input->unit, .encoding = input->encoding};
+    if (!system_load(source, system))
+        return false;
+    input_apply(input, system);
     return true;
 }

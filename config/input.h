@@ -13,6 +13,7 @@ struct input {
     enum strategy strategy;
 };
 
+void input_apply(const struct input *input, struct system *system);
 /* The caller frees `source` and `system`, whatever the result. */
 bool input_load(const struct input *input, struct source *source, struct system *system);
 

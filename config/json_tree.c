@@ -75,7 +75,8 @@ static struct node *convert(struct tree *tree, json_object *value, struct positi
                         value ? json_object_get_string(value) : "");
     struct node *map = node_new(tree, NODE_MAP, at, "");
     json_object_iter entry;
-    json_object_object_foreachC(value, entry) {
+    json_object_object_foreachC(value, entry)
+    {
         char *key = NULL;
         at.line = (uint32_t)strtoul(entry.key, &key, 10);
         at.column = (uint32_t)strtoul(key, &key, 10);

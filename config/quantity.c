@@ -72,7 +72,8 @@ static const char *skip_spaces(const char *text)
 
 static const char *read_exponent(const char *text, struct decimal *number)
 {
-    if (tolower((uint8_t)*text) != 'e' || !isdigit((uint8_t)text[1 + (text[1] == '+' || text[1] == '-')]))
+    if (tolower((uint8_t)*text) != 'e' ||
+        !isdigit((uint8_t)text[1 + (text[1] == '+' || text[1] == '-')]))
         return text;
     char *end = NULL;
     number->exponent += max_i64(INT32_MIN, min_i64(INT32_MAX, strtoll(text + 1, &end, 10)));
@@ -146,7 +147,8 @@ const struct flaw *time_parse(const char *text, const char *unit, enum time_role
     if (number.digits == 0)
         return role == TIME_OPTIONAL ? NULL : &range;
     if (found->rate)
-        *time = scale(1, 9 - found->exponent - number.exponent, number.digits + number.inexact, false);
+        *time =
+            scale(1, 9 - found->exponent - number.exponent, number.digits + number.inexact, false);
     else if (decimal_value(number, found->exponent, found->factor, false) > 0)
         *time = decimal_value(number, found->exponent, found->factor, role >= TIME_COST);
     return *time < 1 || *time > TIME_MAX ? &range : NULL;
@@ -190,7 +192,8 @@ bool integer_parse(const char *text, int64_t low, int64_t high, int64_t *value)
     char *end = NULL;
     errno = 0;
     *value = strtoll(text, &end, 10);
-    return isdigit((uint8_t)text[*text == '-']) && !*end && !errno && *value >= low && *value <= high;
+    return isdigit((uint8_t)text[*text == '-']) && !*end && !errno && *value >= low &&
+           *value <= high;
 }
 
 static bool cpus_insert(struct cpu_list *cpus, uint16_t id)
@@ -249,7 +252,8 @@ static struct label fixed_point(int64_t value, int64_t one, const char *suffix)
             fraction[length++] = '.';
         fraction[length++] = (char)('0' + rest * 10 / one);
     }
-    (void)snprintf(label.text, sizeof label.text, "%" PRId64 "%.10s%s", value / one, fraction, suffix);
+    (void)snprintf(label.text, sizeof label.text, "%" PRId64 "%.10s%s", value / one, fraction,
+                   suffix);
     return label;
 }
 

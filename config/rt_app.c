@@ -121,8 +121,8 @@ static bool add_thread(struct assembly *assembly, const struct node *name,
         return source_fail(assembly->source, name->at, "give it a `run` of 1 us to one hour",
                            "the work of '%.60s' is out of range", name->text);
     for (int64_t i = 0; i < thread->instances && !assembly->source->cause; i++) {
-        task.name =
-            thread->instances > 1 ? text_format("%s-%d", name->text, (int)i) : text_copy(name->text);
+        task.name = thread->instances > 1 ? text_format("%s-%d", name->text, (int)i)
+                                          : text_copy(name->text);
         assembly_add_task(assembly, NULL, task, name->at);
         free(task.name);
     }

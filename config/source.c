@@ -44,9 +44,9 @@ void source_free(struct source *source)
 static char *located(const struct source *source, struct position at, const char *prefix,
                      const char *message)
 {
-    char *raw = at.line ? text_format("%s:%u:%u: %s%s", source->path, at.line, at.column, prefix,
-                                      message)
-                        : text_format("%s: %s%s", source->path, prefix, message);
+    char *raw =
+        at.line ? text_format("%s:%u:%u: %s%s", source->path, at.line, at.column, prefix, message)
+                : text_format("%s: %s%s", source->path, prefix, message);
     char *text = text_printable(raw);
     free(raw);
     return text;

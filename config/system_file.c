@@ -200,8 +200,9 @@ static bool read_tuning(const struct fields *top, struct system *system)
     static const char *const keys[] = {"idle_latency", NULL};
     struct fields fields = {top->source, node_get(top->map, "tuning"), "'tuning'"};
     system->limits_idle_latency = fields.map && node_get(fields.map, "idle_latency");
-    return !fields.map || (fields_check(&fields, keys) &&
-                           field_time(&fields, "idle_latency", TIME_OPTIONAL, &system->idle_latency));
+    return !fields.map ||
+           (fields_check(&fields, keys) &&
+            field_time(&fields, "idle_latency", TIME_OPTIONAL, &system->idle_latency));
 }
 
 bool read_system_file(struct assembly *assembly, const struct node *root)
@@ -212,16 +213,15 @@ bool read_system_file(struct assembly *assembly, const struct node *root)
     struct fields fields = {assembly->source, root, "the system file"};
     const struct node *clusters = NULL;
     const struct node *tasks = NULL;
-    bool read =
-        (field_is(&fields, "version", "1") ||
-         field_refuse(&fields, "version", "is not one that this mprx reads",
-                      "write `version: 1`, or use a newer mprx")) &&
-        fields_check(&fields, keys) && read_cpus(&fields, &system->cpus) &&
-        (field_is(&fields, "frame", "auto") ||
-         field_time(&fields, "frame", TIME_PERIOD, &system->frame)) &&
-        read_overheads(&fields, &system->overheads) && read_tuning(&fields, system) &&
-        field_choice(&fields, "strategy", strategy_names, &system->strategy) &&
-        field_list(&fields, "clusters", &clusters) && field_list(&fields, "tasks", &tasks);
+    bool read = (field_is(&fields, "version", "1") ||
+                 field_refuse(&fields, "version", "is not one that this mprx reads",
+                              "write `version: 1`, or use a newer mprx")) &&
+                fields_check(&fields, keys) && read_cpus(&fields, &system->cpus) &&
+                (field_is(&fields, "frame", "auto") ||
+                 field_time(&fields, "frame", TIME_PERIOD, &system->frame)) &&
+                read_overheads(&fields, &system->overheads) && read_tuning(&fields, system) &&
+                field_choice(&fields, "strategy", strategy_names, &system->strategy) &&
+                field_list(&fields, "clusters", &clusters) && field_list(&fields, "tasks", &tasks);
     for (size_t i = 0; read && i < clusters->count; i++)
         read = read_cluster(assembly, clusters->items[i]);
     for (size_t i = 0; read && i < tasks->count; i++)

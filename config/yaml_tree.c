@@ -180,7 +180,8 @@ static bool has_few_directives(struct source *source)
     for (const char *at = source->text; (at = strstr(at, "%TAG")) != NULL; at++)
         if (++count > 100)
             return source_fail(source, source_position(source, (size_t)(at - source->text)),
-                               "remove them; a system file needs none", "too many %%TAG directives");
+                               "remove them; a system file needs none",
+                               "too many %%TAG directives");
     return true;
 }
 

@@ -25,7 +25,8 @@ struct strings control_folders(void)
 
 char *control_name(const char *path)
 {
-    static const char *const extensions[] = {".yaml", ".yml", ".csv", ".tsv", ".json", ".xml", NULL};
+    static const char *const extensions[] = {".yaml", ".yml", ".csv", ".tsv",
+                                             ".json", ".xml", NULL};
     const char *slash = strrchr(path, '/');
     char *name = text_format("%.*s", NAME_LENGTH_MAX, slash ? slash + 1 : path);
     char *dot = strrchr(name, '.');

@@ -53,14 +53,15 @@ static int find_supervisor(const char *name, struct trouble *trouble)
     for (size_t i = 0; i < folders.count; i++)
         search_folder(&search, folders.items[i]);
     if (!search.running)
-        trouble_set(trouble, EXIT_HOST, "start one with `mprx run FILE` or `systemctl start mprx@NAME`",
+        trouble_set(trouble, EXIT_HOST,
+                    "start one with `mprx run FILE` or `systemctl start mprx@NAME`",
                     "no supervisor is running: none answers in %s", folders.items[0]);
     else if (search.matches == 0)
-        trouble_set(trouble, EXIT_HOST, "name one of those", "no supervisor is called '%s'; running: %s",
-                    name, search.running);
+        trouble_set(trouble, EXIT_HOST, "name one of those",
+                    "no supervisor is called '%s'; running: %s", name, search.running);
     else if (search.matches > 1 && !name)
-        trouble_set(trouble, EXIT_BAD_INPUT, "name one of them", "several supervisors are running: %s",
-                    search.running);
+        trouble_set(trouble, EXIT_BAD_INPUT, "name one of them",
+                    "several supervisors are running: %s", search.running);
     if (trouble->cause)
         fd_close(&search.fd);
     strings_free(&folders);
@@ -83,7 +84,8 @@ json_object *control_ask(const char *name, enum control_verb verb, struct troubl
     if (!answer)
         trouble_set(trouble, EXIT_HOST, "see its log", "the supervisor gave no answer");
     else if (*get_text(answer, "error"))
-        trouble_set(trouble, (enum exit_status)min_i64(max_i64(get_int(answer, "status"), 1), EXIT_HOST),
+        trouble_set(trouble,
+                    (enum exit_status)min_i64(max_i64(get_int(answer, "status"), 1), EXIT_HOST),
                     *get_text(answer, "remedy") ? get_text(answer, "remedy") : NULL, "%s",
                     get_text(answer, "error"));
     if (!trouble->cause)

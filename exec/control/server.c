@@ -45,8 +45,8 @@ bool control_open(struct control_server *server, const char *name, struct troubl
         if (!listen_at(server, text_format("%s/%s.sock", folders.items[i], name)) &&
             errno == EADDRINUSE &&
             listen_at(server, text_format("%s/%s-%d.sock", folders.items[i], name, getpid())))
-            server->notice = text_format("another supervisor is called '%s', so this one is '%s-%d'",
-                                         name, name, getpid());
+            server->notice = text_format(
+                "another supervisor is called '%s', so this one is '%s-%d'", name, name, getpid());
         error = errno;
     }
     if (!server->path)
@@ -162,7 +162,8 @@ static bool hear(struct control_client *client, enum control_verb *verb)
                     "unknown request");
     } else if (index != CONTROL_STATUS && !may_change(client)) {
         trouble_set(&trouble, EXIT_HOST, "use sudo",
-                    "permission denied: only root and the supervisor's user may %s it", client->request);
+                    "permission denied: only root and the supervisor's user may %s it",
+                    client->request);
     } else {
         *verb = index;
         client->state = CLIENT_WAITING;

@@ -24,7 +24,7 @@ struct control_client {
 };
 
 struct control_server {
-    char *path; /* NULL if there is no socket */
+    char *path;   /* NULL if there is no socket */
     char *notice; /* what the user should know about it, or NULL */
     int fd;
     struct control_client clients[CONTROL_CLIENTS];
@@ -40,6 +40,7 @@ size_t control_fds(const struct control_server *server, struct pollfd *fds);
 /* A client with a permitted request, which waits until it is answered; NULL if there is none. */
 struct control_client *control_next(struct control_server *server, enum control_verb *verb);
 /* Takes `body`. Either may be NULL. */
-void control_answer(struct control_client *client, const struct trouble *trouble, json_object *body);
+void control_answer(struct control_client *client, const struct trouble *trouble,
+                    json_object *body);
 
 #endif

@@ -50,7 +50,8 @@ static cpu_set_t open_cpus(const struct seat *seat, ns_t now)
 static void promote_all(struct seat *seat, const struct roster *roster, const cpu_set_t *cpus)
 {
     struct crowd *crowd = seat->crowd;
-    bool resume = seat->slack == SLACK_NONE && (!crowd->promoted || crowd->edition != roster->edition);
+    bool resume =
+        seat->slack == SLACK_NONE && (!crowd->promoted || crowd->edition != roster->edition);
     /* A stopped process wakes all its threads at once, wherever they last were. They are confined
      * before that, and promoted after it, so that our order decides who runs first. */
     for (size_t i = 0; resume && i < roster->count; i++) {

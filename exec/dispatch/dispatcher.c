@@ -35,8 +35,8 @@ static void settle(struct dispatcher *self)
     histogram_add(&self->lateness, late);
     if (late + max_i64(counter_get(&self->lead[0]), counter_get(&self->lead[1])) > switch_cost) {
         counter_add(&self->exceeded, 1);
-        sink_emit(&self->ring.sink,
-                  (struct event){EVENT_STALL, .at = self->due, .until = self->due + max_i64(0, late)});
+        sink_emit(&self->ring.sink, (struct event){EVENT_STALL, .at = self->due,
+                                                   .until = self->due + max_i64(0, late)});
     }
     if (self->due_lead) {
         ns_t lead = counter_get(self->due_lead);
@@ -121,7 +121,9 @@ static void serve(struct dispatcher *self, struct span span, struct turn *turn)
             break;
     }
     seat_close(seat, turn);
-    sink_emit(&self->ring.sink, (struct event){EVENT_SLOT, 0, seat->id, NO_INDEX, 0, max_i64(0, opened), max_i64(0, elapsed(self)), late});
+    sink_emit(&self->ring.sink,
+              (struct event){EVENT_SLOT, 0, seat->id, NO_INDEX, 0, max_i64(0, opened),
+                             max_i64(0, elapsed(self)), late});
     if (closing < span.end) {
         self->due = NS_NEVER;
         idle_until(self, span.end, turn);
@@ -132,8 +134,8 @@ static void follow_table(struct dispatcher *self)
 {
     struct dispatch *dispatch = self->dispatch;
     ns_t length = dispatch->frame.length;
-    struct turn turn = {.cpu = self->cpu, .epoch = dispatch->epoch, .now = -NS_NEVER,
-                        .sink = &self->ring.sink};
+    struct turn turn = {
+        .cpu = self->cpu, .epoch = dispatch->epoch, .now = -NS_NEVER, .sink = &self->ring.sink};
     struct cursor cursor = cursor_make(&self->timetable->table, length, self->index);
     counter_set(self->pulse, 0);
     idle_until(self, 0, &turn);

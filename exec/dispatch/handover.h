@@ -19,9 +19,9 @@ struct timetable {
 };
 
 struct handover {
-    struct timetable *newest; /* RCU */
-    _Atomic uint64_t choice;  /* the latest frame entered, and its generation's last bit */
-    _Atomic uint64_t *in_use; /* each reader's generation */
+    struct timetable *newest;  /* RCU */
+    _Atomic uint64_t choice;   /* the latest frame entered, and its generation's last bit */
+    _Atomic uint64_t *in_use;  /* each reader's generation */
     _Atomic int64_t took_over; /* the frame in which the newest table came into force */
     uint32_t readers;
 };

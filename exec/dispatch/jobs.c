@@ -32,8 +32,8 @@ static void start(struct seat *seat, const struct turn *turn, uint32_t index)
     cpu_set_t cpus;
     CPU_ZERO(&cpus);
     CPU_SET(turn->cpu, &cpus);
-    if (!thread_is_ours(thread) ||
-        !seat_promote(seat, thread->thread, &cpus, (struct scheduling){SCHED_FIFO, PRIORITY_WORKER}))
+    if (!thread_is_ours(thread) || !seat_promote(seat, thread->thread, &cpus,
+                                                 (struct scheduling){SCHED_FIFO, PRIORITY_WORKER}))
         return;
     shared->lane = turn->lane;
     shared->release = turn->epoch + job->release;
@@ -85,8 +85,8 @@ static void charge(struct seat *seat, const struct turn *turn)
                         ? claimed_time(shared->done_at, turn, job->release)
                         : NS_NEVER;
     if (min_i64(finished, turn->reached) > stint->since)
-        sink_emit(turn->sink, (struct event){EVENT_RUN, 0, seat->id, index, stint->job, stint->since,
-                                             min_i64(finished, turn->reached), 0});
+        sink_emit(turn->sink, (struct event){EVENT_RUN, 0, seat->id, index, stint->job,
+                                             stint->since, min_i64(finished, turn->reached), 0});
     core_charge(&jobs->core, turn->lane, turn->now, max_i64(0, turn->reached - stint->since),
                 finished, turn->sink);
     if (job->overran)

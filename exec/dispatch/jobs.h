@@ -8,7 +8,13 @@
 
 /* The control thread makes the steps to OFFERED, CLOSING and FREE; dispatchers make the others.
  * `thread` and `from` belong to the control thread while the state is FREE or RELEASED. */
-enum binding_state { BINDING_FREE, BINDING_OFFERED, BINDING_ACTIVE, BINDING_CLOSING, BINDING_RELEASED };
+enum binding_state {
+    BINDING_FREE,
+    BINDING_OFFERED,
+    BINDING_ACTIVE,
+    BINDING_CLOSING,
+    BINDING_RELEASED
+};
 
 struct binding {
     _Atomic enum binding_state state;

@@ -10,8 +10,13 @@ struct seat *seat_new(uint32_t id, enum slack slack, ns_t switch_cost, uint32_t 
                       struct jobs *jobs, struct crowd *crowd)
 {
     struct seat *seat = NEW(struct seat);
-    *seat = (struct seat){id,          slack,       switch_cost, .lanes = NEW_ARRAY(struct lane, lanes),
-                          .lane_count = lanes, .jobs = jobs, .crowd = crowd};
+    *seat = (struct seat){id,
+                          slack,
+                          switch_cost,
+                          .lanes = NEW_ARRAY(struct lane, lanes),
+                          .lane_count = lanes,
+                          .jobs = jobs,
+                          .crowd = crowd};
     pthread_mutexattr_t attributes;
     pthread_mutexattr_init(&attributes);
     pthread_mutexattr_setprotocol(&attributes, PTHREAD_PRIO_INHERIT);

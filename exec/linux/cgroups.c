@@ -90,7 +90,8 @@ static bool remove_folder(const char *folder)
 
 static void destroy(const char *folder)
 {
-    for (ns_t limit = clock_now() + REMOVAL_TIMEOUT; !remove_folder(folder) && clock_now() < limit;) {
+    for (ns_t limit = clock_now() + REMOVAL_TIMEOUT;
+         !remove_folder(folder) && clock_now() < limit;) {
         cgroup_kill(folder);
         clock_sleep_until(clock_now() + 5 * NS_PER_MS);
     }

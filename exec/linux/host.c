@@ -124,10 +124,9 @@ bool host_grants_real_time(const struct cpu_list *cpus, struct trouble *trouble)
                            "can't start a thread: %s", strerror(-error));
     pthread_join(thread, NULL);
     if (trial.refused_cpu != NO_INDEX)
-        return trouble_set(trouble, EXIT_HOST,
-                           "name CPUs that this host has in `cpus`, or ask for fewer",
-                           "CPU %u is absent, offline or outside this process's cpuset",
-                           trial.refused_cpu);
+        return trouble_set(
+            trouble, EXIT_HOST, "name CPUs that this host has in `cpus`, or ask for fewer",
+            "CPU %u is absent, offline or outside this process's cpuset", trial.refused_cpu);
     if (trial.promotion)
         return explain_refusal(trial.promotion, trouble);
     return !trial.return_from_idle ||

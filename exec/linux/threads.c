@@ -21,7 +21,8 @@ bool thread_is_ours(const struct thread_ref *ref)
 int thread_schedule(pid_t thread, struct scheduling scheduling)
 {
     struct sched_param parameters = {.sched_priority = scheduling.priority};
-    return outcome(sched_setscheduler(thread, scheduling.policy | SCHED_RESET_ON_FORK, &parameters));
+    return outcome(
+        sched_setscheduler(thread, scheduling.policy | SCHED_RESET_ON_FORK, &parameters));
 }
 
 int thread_confine(pid_t thread, const cpu_set_t *cpus)

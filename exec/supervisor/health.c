@@ -45,8 +45,11 @@ static void on_job_event(struct supervisor *supervisor, const struct event *even
         return;
     const struct cluster *spec = &tenant->workload->spec;
     const struct task *task = &spec->tasks[event->task];
-    struct log_entry entry = {.event = "overrun", .task = task->name, .job = event->job,
-                              .at = event->at, .limit = &tenant->overruns};
+    struct log_entry entry = {.event = "overrun",
+                              .task = task->name,
+                              .job = event->job,
+                              .at = event->at,
+                              .limit = &tenant->overruns};
     char *what = text_format("task '%s' job %" PRId64, task->name, event->job);
     if (event->kind == EVENT_OVERRUN) {
         text_append(&what, ": overrun of its wcet of %s", time_brief(task->timing.wcet).text);
@@ -63,9 +66,10 @@ static void on_stall(struct supervisor *supervisor, const struct event *event)
 {
     ns_t length = event->until - event->at;
     if (length >= max_i64(STALL_WORTH_LOGGING, supervisor->dispatch.frame.switch_cost))
-        log_write((struct log_entry){LOG_WARNING, "stall", .at = event->at, .limit = &supervisor->stalls},
-                  "%.6f s: the host stalled the dispatcher of CPU %u for %s; it skipped to the present",
-                  seconds(event->at), supervisor->cpus.ids[event->cpu], time_brief(length).text);
+        log_write(
+            (struct log_entry){LOG_WARNING, "stall", .at = event->at, .limit = &supervisor->stalls},
+            "%.6f s: the host stalled the dispatcher of CPU %u for %s; it skipped to the present",
+            seconds(event->at), supervisor->cpus.ids[event->cpu], time_brief(length).text);
 }
 
 void health_drain_events(struct supervisor *supervisor)
@@ -99,9 +103,11 @@ static void on_exit_of(struct supervisor *supervisor, struct tenant *tenant, int
                                    strsignal(WTERMSIG(status)))
                      : text_format("cluster '%s' exited with status %d", name, WEXITSTATUS(status));
     if (!cluster_has_program(&workload->spec) && !supervisor->around.dispatching)
-        trouble_set(&workload->trouble, EXIT_HOST, "raise the limits on threads and memory", "%s", what);
+        trouble_set(&workload->trouble, EXIT_HOST, "raise the limits on threads and memory", "%s",
+                    what);
     react(supervisor, tenant, workload->spec.health.on_exit,
-          (struct log_entry){.event = "exit", .at = supervisor_elapsed(supervisor)}, what, status != 0);
+          (struct log_entry){.event = "exit", .at = supervisor_elapsed(supervisor)}, what,
+          status != 0);
 }
 
 void health_reap(struct supervisor *supervisor)

@@ -1,6 +1,7 @@
 /* Everything that the supervisor takes from the host before any workload starts. */
 #include <fcntl.h>
 #include <malloc.h>
+#include <signal.h>
 #include <string.h>
 #include <sys/mman.h>
 #include <sys/prctl.h>
@@ -28,10 +29,10 @@ bool leaves_kernel_its_share(const struct plan *plan, struct trouble *trouble)
     ns_t worst = kernel.period / frame * most + min_i64(most, kernel.period % frame);
     if (!kernel.mechanism || mul_div_up(worst, PPM_ONE, kernel.period) <= PPM_ONE - kernel.share)
         return true;
-    char *remedy = text_format("set `overheads: {housekeeping: %s}` or more, with a frame that "
-                               "divides %s or is much shorter",
-                               share_exact(kernel.share + PPM_ONE / 100).text,
-                               time_brief(kernel.period).text);
+    char *remedy =
+        text_format("set `overheads: {housekeeping: %s}` or more, with a frame that "
+                    "divides %s or is much shorter",
+                    share_exact(kernel.share + PPM_ONE / 100).text, time_brief(kernel.period).text);
     trouble_set(trouble, EXIT_HOST, remedy,
                 "%s keeps %s of each %s from real-time threads, and this table leaves a CPU less",
                 kernel.mechanism, share_exact(kernel.share).text, time_brief(kernel.period).text);
@@ -71,7 +72,8 @@ static void take_signals(struct supervisor *supervisor)
     for (size_t i = 0; i < COUNT_OF(taken); i++) {
         struct sigaction action;
         /* Under nohup, a hang-up stays ignored. */
-        if (taken[i] != SIGHUP || (sigaction(SIGHUP, NULL, &action) == 0 && action.sa_handler != SIG_IGN))
+        if (taken[i] != SIGHUP ||
+            (sigaction(SIGHUP, NULL, &action) == 0 && action.sa_handler != SIG_IGN))
             sigaddset(&set, taken[i]);
     }
     pthread_sigmask(SIG_BLOCK, &set, NULL);

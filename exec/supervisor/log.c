@@ -67,9 +67,9 @@ void log_write(struct log_entry entry, const char *format, ...)
                         entry.task ? entry.task : "", "MPRX_JOB=%" PRId64, entry.job,
                         "MPRX_TIME_NS=%" PRId64, entry.at, NULL);
     else if (passed)
-        write_if_room(text_format("%smprx: %s%s\n", isatty(STDERR_FILENO) ? "\r\033[K" : "",
-                                  entry.priority == LOG_WARNING && !entry.cluster ? "warning: " : "",
-                                  message));
+        write_if_room(text_format(
+            "%smprx: %s%s\n", isatty(STDERR_FILENO) ? "\r\033[K" : "",
+            entry.priority == LOG_WARNING && !entry.cluster ? "warning: " : "", message));
     free(message);
 }
 

@@ -1,5 +1,6 @@
 /* Changes the running plan: prove the new one, prepare its new workloads, hand the table over, end
- * the workloads that have gone, start the new ones. Up to the hand-over, a failure changes nothing. */
+ * the workloads that have gone, start the new ones. Up to the hand-over, a failure changes nothing.
+ */
 #include <string.h>
 
 #include "exec/report/plan_report.h"
@@ -54,9 +55,10 @@ static void prove(struct reload *reload, const struct system *system)
     plan_make(system, &afresh);
     struct explanation why = plan_explain(&reload->plan);
     trouble_set(&reload->trouble, EXIT_NOT_SCHEDULABLE,
-                afresh.schedulable ? "it fits only if unchanged clusters move or the frame changes, "
-                                     "which could starve them: restart instead"
-                                   : why.remedy,
+                afresh.schedulable
+                    ? "it fits only if unchanged clusters move or the frame changes, "
+                      "which could starve them: restart instead"
+                    : why.remedy,
                 "not schedulable: %s", why.reason);
     explanation_free(&why);
     plan_free(&afresh);
@@ -111,7 +113,8 @@ static void prepare(struct supervisor *supervisor, struct reload *reload)
         const struct cluster *spec = &reload->plan.clusters[c].spec;
         for (uint32_t old = 0; old < running->plan.cluster_count; old++)
             if (reload->origins[c] == old ||
-                (spec->unmodified && cluster_same_workload(spec, &running->plan.clusters[old].spec)))
+                (spec->unmodified &&
+                 cluster_same_workload(spec, &running->plan.clusters[old].spec)))
                 kept[c] = running->tenants[old];
     }
     reload->next = edition_new(supervisor, &reload->plan, kept, &reload->trouble);
@@ -209,7 +212,8 @@ static bool advance(struct supervisor *supervisor, struct reload *reload)
 void reload_tend(struct supervisor *supervisor)
 {
     struct reload *reload = supervisor->reload;
-    if (!reload || (reload->stage == STAGE_PLANNING && pthread_tryjoin_np(reload->planner, NULL) != 0))
+    if (!reload ||
+        (reload->stage == STAGE_PLANNING && pthread_tryjoin_np(reload->planner, NULL) != 0))
         return;
     while (reload->stage <= STAGE_STARTING && advance(supervisor, reload))
         reload->stage++;

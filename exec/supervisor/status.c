@@ -19,6 +19,14 @@ struct totals status_totals(const struct supervisor *supervisor)
     return totals;
 }
 
+int64_t events_dropped(const struct supervisor *supervisor)
+{
+    int64_t dropped = 0;
+    for (uint32_t i = 0; i < supervisor->dispatcher_count; i++)
+        dropped += counter_get(&supervisor->dispatchers[i].ring.dropped);
+    return dropped;
+}
+
 static void put_lateness(json_object *object, const struct histogram *lateness)
 {
     put_int(object, "decisions", counter_get(&lateness->count));
@@ -32,7 +40,6 @@ static void put_dispatchers(json_object *status, const struct supervisor *superv
     struct histogram *all = NEW(struct histogram);
     json_object *list = put_array(status, "dispatchers");
     int64_t exceeded = 0;
-    int64_t dropped = 0;
     for (uint32_t i = 0; i < supervisor->dispatcher_count; i++) {
         const struct dispatcher *dispatcher = &supervisor->dispatchers[i];
         json_object *item = push_object(list);
@@ -43,11 +50,10 @@ static void put_dispatchers(json_object *status, const struct supervisor *superv
         put_int(item, "skipped_frames", counter_get(&dispatcher->skipped_frames));
         histogram_merge(all, &dispatcher->lateness);
         exceeded += counter_get(&dispatcher->exceeded);
-        dropped += counter_get(&dispatcher->ring.dropped);
     }
     put_lateness(status, all);
     put_int(status, "switch_exceeded", exceeded);
-    put_int(status, "events_dropped", dropped);
+    put_int(status, "events_dropped", events_dropped(supervisor));
     free(all);
 }
 
@@ -58,12 +64,13 @@ json_object *status_json(const struct supervisor *supervisor, ns_t elapsed)
     for (uint32_t c = 0; c < edition->plan.cluster_count; c++) {
         const struct workload *workload = edition->tenants[c]->workload;
         const struct jobs *jobs = workload->seat->jobs;
-        json_object *cluster = summary_add_cluster(status, &edition->plan.clusters[c],
-                                                   jobs ? &jobs->core : NULL,
-                                                   workload_cpu_time(workload));
+        json_object *cluster =
+            summary_add_cluster(status, &edition->plan.clusters[c], jobs ? &jobs->core : NULL,
+                                workload_cpu_time(workload));
         put_text(cluster, "state", workload_state_names[workload->state]);
         put_int(cluster, "pid", workload->launch.process);
-        put_int(cluster, "threads", jobs ? bindings_count(workload) : (int64_t)workload->family.count);
+        put_int(cluster, "threads",
+                jobs ? bindings_count(workload) : (int64_t)workload->family.count);
         put_int(cluster, "restarts", workload->restarts);
     }
     put_dispatchers(status, supervisor);

@@ -68,7 +68,8 @@ static void turn(struct supervisor *supervisor, bool serving)
     health_check(supervisor);
     status_report(supervisor);
     if (supervisor->options.trace)
-        trace_tend(supervisor->options.trace, supervisor_elapsed(supervisor));
+        trace_tend(supervisor->options.trace, supervisor_elapsed(supervisor),
+                   events_dropped(supervisor));
 }
 
 static bool can_go_on(const struct supervisor *supervisor)
@@ -147,7 +148,8 @@ static bool start(struct supervisor *supervisor, struct plan *plan)
         !control_open(&supervisor->control, supervisor->options.name, &supervisor->trouble))
         return false;
     if (supervisor->control.notice)
-        log_write((struct log_entry){LOG_WARNING, .event = "control"}, "%s", supervisor->control.notice);
+        log_write((struct log_entry){LOG_WARNING, .event = "control"}, "%s",
+                  supervisor->control.notice);
     supervisor->edition = edition_new(supervisor, plan, NULL, &supervisor->trouble);
     for (size_t i = 0; i < supervisor->tenant_count; i++)
         supervisor->tenants[i]->workload->in_table = true;
@@ -179,7 +181,8 @@ static void stop_dispatchers(struct supervisor *supervisor)
     for (ns_t limit = clock_now() + STOP_PATIENCE; !dispatchers_have_ended(supervisor);) {
         /* The guardian takes it from here. */
         if (clock_now() > limit) {
-            log_write((struct log_entry){LOG_ERR, .event = "hang"}, "a dispatcher hangs; giving up");
+            log_write((struct log_entry){LOG_ERR, .event = "hang"},
+                      "a dispatcher hangs; giving up");
             _exit(EXIT_HOST);
         }
         clock_sleep_until(clock_now() + NS_PER_MS);
@@ -195,7 +198,8 @@ static json_object *close_books(struct supervisor *supervisor, ns_t end)
         struct jobs *jobs = supervisor->edition->timetable.seats[c]->jobs;
         health_drain_events(supervisor);
         if (jobs)
-            jobs_finish(jobs, supervisor->dispatch.epoch, end, &supervisor->dispatchers[0].ring.sink);
+            jobs_finish(jobs, supervisor->dispatch.epoch, end,
+                        &supervisor->dispatchers[0].ring.sink);
     }
     health_drain_events(supervisor);
     return status_json(supervisor, end);
@@ -250,8 +254,10 @@ enum exit_status supervisor_run(struct plan *plan, const struct system *system,
     supervisor->options = options;
     supervisor->cpus = plan->cpus;
     supervisor->idle_latency = system->limits_idle_latency ? system->idle_latency : NS_NEVER;
-    supervisor->around = (struct surroundings){&supervisor->cgroups, &supervisor->guardian,
-                                               {&supervisor->cpus, options.output_to_stderr, 0}, false};
+    supervisor->around = (struct surroundings){&supervisor->cgroups,
+                                               &supervisor->guardian,
+                                               {&supervisor->cpus, options.output_to_stderr, 0},
+                                               false};
     bool started = start(supervisor, plan);
     while (started && !supervisor->must_stop && !dispatchers_have_ended(supervisor))
         turn(supervisor, true);

@@ -77,7 +77,8 @@ enum exit_status supervisor_run(struct plan *plan, const struct system *system,
 
 static inline ns_t supervisor_elapsed(const struct supervisor *supervisor)
 {
-    return supervisor->around.dispatching ? max_i64(0, clock_now() - supervisor->dispatch.epoch) : 0;
+    return supervisor->around.dispatching ? max_i64(0, clock_now() - supervisor->dispatch.epoch)
+                                          : 0;
 }
 
 /* host_setup.c */
@@ -115,6 +116,7 @@ void reload_abandon(struct supervisor *supervisor);
 
 /* status.c */
 json_object *status_json(const struct supervisor *supervisor, ns_t elapsed);
+int64_t events_dropped(const struct supervisor *supervisor);
 struct totals status_totals(const struct supervisor *supervisor);
 /* To the terminal and to systemd, whose watchdog it also feeds. */
 void status_report(struct supervisor *supervisor);

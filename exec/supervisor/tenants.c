@@ -14,8 +14,8 @@ struct edition *edition_new(struct supervisor *supervisor, struct plan *plan,
         struct tenant *tenant = kept ? kept[c] : NULL;
         if (!tenant) {
             tenant = NEW(struct tenant);
-            tenant->workload =
-                workload_new(&supervisor->around, &edition->plan, c, supervisor->next_id++, trouble);
+            tenant->workload = workload_new(&supervisor->around, &edition->plan, c,
+                                            supervisor->next_id++, trouble);
             *APPEND(struct tenant *, supervisor->tenants, supervisor->tenant_count) = tenant;
         }
         edition->tenants[c] = tenant;

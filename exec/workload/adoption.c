@@ -63,12 +63,14 @@ void adoption_publish(struct workload *workload)
 
 static int grant(struct workload *workload, const struct policy_request *request)
 {
-    bool changed = !family_find(&workload->family, request->target) && family_scan(&workload->family);
+    bool changed =
+        !family_find(&workload->family, request->target) && family_scan(&workload->family);
     struct member *member = family_find(&workload->family, request->target);
     if (member) {
         struct scheduling wanted = request->wanted;
         wanted.policy = wanted.policy < 0 ? member->wanted.policy : wanted.policy;
-        changed |= wanted.policy != member->wanted.policy || wanted.priority != member->wanted.priority;
+        changed |=
+            wanted.policy != member->wanted.policy || wanted.priority != member->wanted.priority;
         member->wanted = wanted;
     }
     if (changed && workload->adopted && workload->in_table)

@@ -11,7 +11,8 @@ static int compare_pids(const void *a, const void *b)
 
 static int compare_members(const void *a, const void *b)
 {
-    return compare_i64(((const struct member *)a)->ref.thread, ((const struct member *)b)->ref.thread);
+    return compare_i64(((const struct member *)a)->ref.thread,
+                       ((const struct member *)b)->ref.thread);
 }
 
 static struct member *find_among(const struct family *family, size_t sorted, pid_t thread)
@@ -36,8 +37,10 @@ static struct kin *find_kin(const struct family *family, pid_t process)
 static void add_member(struct family *family, struct kin *kin, pid_t thread,
                        const struct member *parent)
 {
-    struct member member = {{kin->process, thread, kin->pidfd}, kin,
-                            parent ? parent->wanted : SCHEDULING_ORDINARY, false};
+    struct member member = {{kin->process, thread, kin->pidfd},
+                            kin,
+                            parent ? parent->wanted : SCHEDULING_ORDINARY,
+                            false};
     *APPEND(struct member, family->members, family->count) = member;
 }
 

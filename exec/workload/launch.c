@@ -18,8 +18,9 @@ static void add_owned(struct strings *strings, char *text)
 static struct strings arguments_for(const struct launch_settings *settings,
                                     const struct program *program, const struct cgroup_leaf *cgroup)
 {
-    const char *const fixed[] = {"mprx",        LAUNCHER_COMMAND, cgroup->folder,
-                                 cgroup->memory_group, program->user,    program->workdir};
+    const char *const fixed[] = {"mprx",         LAUNCHER_COMMAND,
+                                 cgroup->folder, cgroup->memory_group,
+                                 program->user,  program->workdir};
     struct strings arguments = {0};
     for (size_t i = 0; i < COUNT_OF(fixed); i++)
         strings_add(&arguments, fixed[i] ? fixed[i] : "");
@@ -60,8 +61,8 @@ static int spawn(pid_t *process, int line, int shared_fd, bool output_to_stderr,
     int high_line = fcntl(line, F_DUPFD_CLOEXEC, LAUNCH_SHARED_FD + 1);
     if (shared_fd >= 0)
         posix_spawn_file_actions_adddup2(&files, shared_fd, LAUNCH_SHARED_FD);
-    int error = high_line < 0 ? errno
-                              : posix_spawn_file_actions_adddup2(&files, high_line, LAUNCH_LINE_FD);
+    int error =
+        high_line < 0 ? errno : posix_spawn_file_actions_adddup2(&files, high_line, LAUNCH_LINE_FD);
     posix_spawn_file_actions_addopen(&files, STDIN_FILENO, "/dev/null", O_RDONLY, 0);
     if (output_to_stderr)
         posix_spawn_file_actions_adddup2(&files, STDERR_FILENO, STDOUT_FILENO);
@@ -74,8 +75,8 @@ static int spawn(pid_t *process, int line, int shared_fd, bool output_to_stderr,
     posix_spawnattr_setsigdefault(&attributes, &signals);
     /* A group of its own keeps the terminal's Ctrl-C from it. A session would also give it an
      * autogroup, and with that a full share of the time outside its slots. */
-    posix_spawnattr_setflags(&attributes,
-                             POSIX_SPAWN_SETSIGMASK | POSIX_SPAWN_SETSIGDEF | POSIX_SPAWN_SETPGROUP);
+    posix_spawnattr_setflags(&attributes, POSIX_SPAWN_SETSIGMASK | POSIX_SPAWN_SETSIGDEF |
+                                              POSIX_SPAWN_SETPGROUP);
     if (!error)
         error = posix_spawn(process, "/proc/self/exe", &files, &attributes, arguments->items,
                             environment->items);
@@ -127,8 +128,8 @@ enum launch_news launch_poll(struct launch *launch, const char *cluster, struct 
     if (length <= 0)
         return LAUNCH_CLOSED;
     report.remedy[sizeof report.remedy - 1] = '\0';
-    trouble_set(trouble, report.status == EXIT_BAD_INPUT ? EXIT_BAD_INPUT : EXIT_HOST, report.remedy,
-                "cluster '%s' can't start: %.511s", cluster, report.cause);
+    trouble_set(trouble, report.status == EXIT_BAD_INPUT ? EXIT_BAD_INPUT : EXIT_HOST,
+                report.remedy, "cluster '%s' can't start: %.511s", cluster, report.cause);
     return LAUNCH_FAILED;
 }
 

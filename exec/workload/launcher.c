@@ -18,8 +18,8 @@
 #include "exec/linux/sandbox.h"
 #include "exec/workload/launch.h"
 
-static _Noreturn void fail(enum exit_status status, const char *what, const char *subject, int error,
-                           const char *remedy)
+static _Noreturn void fail(enum exit_status status, const char *what, const char *subject,
+                           int error, const char *remedy)
 {
     struct launch_report report = {.status = status};
     (void)snprintf(report.cause, sizeof report.cause, "%s '%.300s'%s%s", what, subject,
@@ -51,7 +51,8 @@ static void contain(char **argv)
     static const char remedy[] = "`mprx doctor` shows the cgroup layout";
     const char *folder = argv[LAUNCH_CGROUP];
     int error = *folder ? file_write("0", "%s/cgroup.procs", folder) : 0;
-    if (error || (*folder && !cgroup_leaf_holds(&(struct cgroup_leaf){.folder = argv[LAUNCH_CGROUP]}, getpid())))
+    if (error || (*folder && !cgroup_leaf_holds(
+                                 &(struct cgroup_leaf){.folder = argv[LAUNCH_CGROUP]}, getpid())))
         fail(EXIT_HOST, "can't join the cgroup", folder, -error, remedy);
     if (*argv[LAUNCH_MEMORY_GROUP] && !memory_group_join(argv[LAUNCH_MEMORY_GROUP]))
         fail(EXIT_HOST, "can't join the memory cgroup", argv[LAUNCH_MEMORY_GROUP], 0, remedy);
@@ -148,7 +149,8 @@ void launcher_main(int argc, char **argv)
              "create the folder, or correct `workdir`");
     apply_settings();
     char *path = command == worker ? text_copy("/proc/self/exe") : find_program(command[0]);
-    /* After the change of user, which clears it. If the supervisor is gone already, so is the line. */
+    /* After the change of user, which clears it. If the supervisor is gone already, so is the line.
+     */
     prctl(PR_SET_PDEATHSIG, SIGKILL);
     report_ready(listener);
     char word = 0;

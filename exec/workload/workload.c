@@ -18,8 +18,9 @@
 #define THREADS_MIN 16
 #define THREADS_MAX 4096
 
-const char *const workload_state_names[] = {"starting", "starting",   "starting", "running", "stopping",
-                                            "stopping", "restarting", "ended",    "empty"};
+const char *const workload_state_names[] = {"starting",   "starting", "starting",
+                                            "running",    "stopping", "stopping",
+                                            "restarting", "ended",    "empty"};
 
 static void enter(struct workload *workload, enum workload_state state)
 {
@@ -69,7 +70,8 @@ struct workload *workload_new(struct surroundings *around, const struct plan *pl
     struct jobs *jobs = has_jobs ? jobs_new(spec, id, lanes, switch_cost) : NULL;
     if (has_jobs && !jobs)
         trouble_set(trouble, EXIT_HOST, "raise the limits on open files and locked memory",
-                    "can't make the shared memory of cluster '%s': %s", spec->name, strerror(errno));
+                    "can't make the shared memory of cluster '%s': %s", spec->name,
+                    strerror(errno));
     workload->seat = seat_new(id, spec->slack, switch_cost, lanes, jobs, jobs ? NULL : crowd_new());
     workload->bound = NEW_ARRAY(struct kin *, spec->task_count);
     if (!has_jobs && !cluster_has_program(spec))

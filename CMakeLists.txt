@@ -1,0 +1,41 @@
+cmake_minimum_required(VERSION 3.18)
+project(mprx VERSION 0.1.0 LANGUAGES C
+        DESCRIPTION "Real-time executive with proved CPU reservations")
+
+option(MPRX_TESTS "Build the tests and benchmarks" OFF)
+option(MPRX_WERROR "Treat warnings as errors" OFF)
+set(MPRX_SANITIZE "" CACHE STRING "Sanitizers, as for -fsanitize=")
+if(NOT CMAKE_BUILD_TYPE)
+  set(CMAKE_BUILD_TYPE RelWithDebInfo CACHE STRING "" FORCE)
+endif()
+
+set(CMAKE_C_STANDARD 11)
+set(CMAKE_C_EXTENSIONS OFF)
+set(CMAKE_EXPORT_COMPILE_COMMANDS ON)
+set(CMAKE_POSITION_INDEPENDENT_CODE ON)
+set(CMAKE_RUNTIME_OUTPUT_DIRECTORY ${PROJECT_BINARY_DIR})
+set(CMAKE_LIBRARY_OUTPUT_DIRECTORY ${PROJECT_BINARY_DIR})
+add_compile_definitions(_GNU_SOURCE MPRX_VERSION="${PROJECT_VERSION}")
+add_compile_options(-Wall -Wextra -Wconversion -Wshadow -Wstrict-prototypes -fstack-protector-strong
+                    $<$<BOOL:${MPRX_WERROR}>:-Werror>)
+# Symbols are bound at start, not on a dispatcher's first call.
+add_link_options(-Wl,-z,now -Wl,-z,relro -Wl,--as-needed)
+if(MPRX_SANITIZE)
+  add_compile_options(-fsanitize=${MPRX_SANITIZE} -fno-sanitize-recover=all -fno-omit-frame-pointer)
+  add_link_options(-fsanitize=${MPRX_SANITIZE})
+endif()
+include_directories(${PROJECT_SOURCE_DIR})
+
+include(GNUInstallDirs)
+find_package(Threads REQUIRED)
+find_package(PkgConfig REQUIRED)
+
+add_subdirectory(analysis)
+add_subdirectory(config)
+add_subdirectory(exec)
+add_subdirectory(demo)
+if(MPRX_TESTS)
+  enable_testing()
+  add_subdirectory(tests)
+endif()
+include(systemd/install.cmake)

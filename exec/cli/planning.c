@@ -1,0 +1,87 @@
+/* The commands that read a system and go no further than its plan. */
+#include "config/write.h"
+#include "exec/cli/commands.h"
+#include "exec/report/plan_report.h"
+#include "exec/report/svg.h"
+
+bool load_system(const struct options *options, struct system *system, struct trouble *trouble)
+{
+    struct source source;
+    bool loaded = input_load(&options->input, &source, system);
+    for (size_t i = 0; loaded && i < source.notes.count; i++)
+        out(stderr, "mprx: %s\n", source.notes.items[i]);
+    if (!loaded) {
+        char *cause = source_error(&source);
+        trouble_set(trouble, EXIT_BAD_INPUT, source.remedy, "%s", cause);
+        free(cause);
+    }
+    source_free(&source);
+    return loaded;
+}
+
+static void draw_table(const struct plan *plan, const char *path, struct trouble *trouble)
+{
+    char *title = text_format("One frame of %s", time_brief(plan->frame.length).text);
+    struct chart chart = {title, &plan->cpus, plan->frame.length, NULL, 0};
+    for (size_t s = 0; s < plan->table.count; s++) {
+        const struct slot *slot = &plan->table.slots[s];
+        *APPEND(struct bar, chart.bars, chart.count) =
+            (struct bar){slot->cpu,   slot->cluster, BAR_SOLID,
+                         slot->start, slot->end,     plan->clusters[slot->cluster].spec.name};
+    }
+    for (uint32_t cpu = 0; cpu < plan->cpus.count && plan->frame.usable < plan->frame.length; cpu++)
+        *APPEND(struct bar, chart.bars, chart.count) = (struct bar){
+            cpu, 0, BAR_FAINT, plan->frame.usable, plan->frame.length, "housekeeping gap"};
+    svg_write_chart(path, &chart, trouble);
+    free(chart.bars);
+    free(title);
+}
+
+void command_plan(const struct options *options, struct outcome *outcome)
+{
+    struct system system;
+    if (load_system(options, &system, &outcome->trouble)) {
+        struct plan plan;
+        plan_make(&system, &plan);
+        outcome->result = plan_json(&plan);
+        outcome->print = plan_print;
+        outcome->status = plan.schedulable ? EXIT_OK : EXIT_NOT_SCHEDULABLE;
+        if (options->svg && plan.fits)
+            draw_table(&plan, options->svg, &outcome->trouble);
+        else if (options->svg)
+            out(stderr, "mprx: there is no table to draw\n");
+        plan_free(&plan);
+    }
+    system_free(&system);
+}
+
+static void print_system_file(const json_object *result)
+{
+    out(stdout, "%s", get_text(result, "system_file"));
+}
+
+void command_convert(const struct options *options, struct outcome *outcome)
+{
+    /* This host's CPUs are no part of the file. */
+    struct options portable = *options;
+    portable.input.host.count = 0;
+    struct system system;
+    char *text = NULL;
+    size_t length = 0;
+    if (load_system(&portable, &system, &outcome->trouble)) {
+        FILE *memory = open_memstream(&text, &length);
+        if (!memory || !system_write(&system, memory) || fclose(memory) != 0)
+            abort();
+        outcome->result = json_object_new_object();
+        put_text(outcome->result, "system_file", text);
+        struct output output;
+        if (!options->output) {
+            outcome->print = print_system_file;
+        } else if (output_open(&output, options->output, &outcome->trouble)) {
+            out(output.file, "%s", text);
+            output_close(&output, &outcome->trouble);
+        }
+    }
+    free(text);
+    system_free(&system);
+}

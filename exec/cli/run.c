@@ -1,0 +1,54 @@
+#include "exec/cli/commands.h"
+#include "exec/report/plan_report.h"
+#include "exec/report/summary.h"
+#include "exec/supervisor/supervisor.h"
+
+static bool admit(const struct options *options, struct plan *plan, struct trouble *trouble)
+{
+    if (plan->schedulable)
+        return true;
+    struct explanation why = plan_explain(plan);
+    if (options->unproven && (plan->fits || plan_squeeze(plan)))
+        log_write((struct log_entry){LOG_WARNING, .event = "unproved"},
+                  "running an unproved plan%s: %s", plan->fits ? "" : ", cut down to the CPUs",
+                  why.reason);
+    else
+        trouble_set(trouble, EXIT_NOT_SCHEDULABLE, why.remedy,
+                    "not schedulable, so nothing was started (--unproven overrides): %s",
+                    why.reason);
+    explanation_free(&why);
+    return !trouble->cause;
+}
+
+static void run(const struct options *options, const struct system *system, struct plan *plan,
+                struct outcome *outcome)
+{
+    struct trace *trace =
+        options->trace ? trace_open(options->trace, options->trace_last, true, &outcome->trouble)
+                       : NULL;
+    if (outcome->trouble.cause)
+        return;
+    char *name = control_name(options->name ? options->name : options->input.path);
+    struct run_options settings = {
+        &options->input,   name,          options->duration ? options->duration : NS_NEVER,
+        options->unproven, options->json, trace};
+    outcome->status = supervisor_run(plan, system, settings, &outcome->result, &outcome->trouble);
+    outcome->print = summary_print;
+    if (trace)
+        trace_close(trace, get_int(outcome->result, "duration_ns"),
+                    get_int(outcome->result, "events_dropped"), &outcome->trouble);
+    free(name);
+}
+
+void command_run(const struct options *options, struct outcome *outcome)
+{
+    struct system system;
+    if (load_system(options, &system, &outcome->trouble)) {
+        struct plan plan;
+        plan_make(&system, &plan);
+        if (admit(options, &plan, &outcome->trouble))
+            run(options, &system, &plan, outcome);
+        plan_free(&plan);
+    }
+    system_free(&system);
+}

@@ -1,0 +1,214 @@
+#include "exec/doctor/doctor.h"
+
+#include <stdio.h>
+#include <string.h>
+#include <sys/stat.h>
+#include <sys/wait.h>
+#include <unistd.h>
+
+#include "config/quantity.h"
+#include "exec/linux/cgroup_paths.h"
+#include "exec/linux/files.h"
+#include "exec/linux/sandbox.h"
+#include "exec/report/json_fields.h"
+
+#define CPUS_MEASURED 4U
+#define SWITCH_MIN (20 * NS_PER_US)
+#define SWITCH_STEP (10 * NS_PER_US)
+
+static const char *const grade_names[] = {"ok", "warning", "obstacle"};
+
+void finding(struct examination *examination, const char *check, enum grade grade,
+             const char *remedy, const char *format, ...)
+{
+    va_list arguments;
+    va_start(arguments, format);
+    char *raw = text_vformat(format, arguments);
+    va_end(arguments);
+    char *text = text_printable(raw);
+    json_object *item = push_object(examination->checks);
+    put_text(item, "name", check);
+    put_text(item, "status", grade_names[grade]);
+    put_text(item, "finding", text);
+    put_text(item, "remedy", grade == GRADE_OK ? NULL : remedy);
+    examination->blocked |= grade == GRADE_OBSTACLE;
+    free(text);
+    free(raw);
+}
+
+/* Frees the trouble. */
+static void judge(struct examination *examination, const char *check, struct trouble *trouble,
+                  enum grade if_failed, const char *if_passed)
+{
+    finding(examination, check, trouble->cause ? if_failed : GRADE_OK, trouble->remedy, "%s",
+            trouble->cause ? trouble->cause : if_passed);
+    trouble_free(trouble);
+}
+
+static void try_sandbox(struct trouble *trouble)
+{
+    int status = 1;
+    pid_t child = fork();
+    if (child == 0)
+        _exit(sandbox_enter() < 0);
+    int pidfd = process_open(getpid());
+    if (child < 0 || waitpid(child, &status, 0) < 0 || status != 0 || pidfd < 0)
+        trouble_set(trouble, EXIT_HOST,
+                    "use Linux 5.4 or later with CONFIG_SECCOMP_FILTER, and allow seccomp and "
+                    "pidfd_open in the container's profile",
+                    "seccomp notification or pidfds are not available");
+    fd_close(&pidfd);
+}
+
+static void examine_privileges(struct examination *examination)
+{
+    struct trouble trouble = {0};
+    host_grants_real_time(examination->cpus, &trouble);
+    judge(examination, "real-time", &trouble, GRADE_OBSTACLE, "SCHED_FIFO and pinning are granted");
+    try_sandbox(&trouble);
+    judge(examination, "seccomp", &trouble, GRADE_OBSTACLE,
+          "workloads' scheduling calls can be answered");
+    host_can_lock_memory(&trouble);
+    judge(examination, "memory", &trouble, GRADE_WARNING, "memory can be locked");
+    bool contained = host_is_container();
+    finding(examination, "container", contained ? GRADE_WARNING : GRADE_OK,
+            "check kernel threads and CPU settings on the host, and give the container its own "
+            "CPUs with --cpuset-cpus",
+            contained ? "this is a container, which hides the host's threads and other supervisors"
+                      : "none was found");
+}
+
+static void examine_group_scheduling(struct examination *examination)
+{
+    char *group = cgroup_own_folder("cpu");
+    int64_t runtime = group ? file_number("", -2, "%s/cpu.rt_runtime_us", group) : -2;
+    finding(examination, "rt-group-sched", runtime == 0 ? GRADE_WARNING : GRADE_OK,
+            "raise cpu.rt_runtime_us in that cgroup and its parents, or start mprx in the root cpu "
+            "cgroup",
+            runtime == -2 ? "no cgroup budget for real-time threads was found"
+            : runtime     ? "CONFIG_RT_GROUP_SCHED is on, and this cgroup has a budget"
+                          : "CONFIG_RT_GROUP_SCHED is on, and this cpu cgroup has no budget");
+    free(group);
+}
+
+/* Returns the housekeeping share to use. */
+static ppm_t examine_kernel(struct examination *examination)
+{
+    bool rt = host_is_preempt_rt();
+    finding(examination, "preempt-rt", rt ? GRADE_OK : GRADE_WARNING,
+            "install and boot a PREEMPT_RT kernel: `apt install linux-image-rt-amd64` on Debian",
+            rt ? "the kernel is PREEMPT_RT"
+               : "the kernel is not PREEMPT_RT, so it may delay a dispatcher by milliseconds");
+    examine_group_scheduling(examination);
+    struct kernel_share kernel = host_kernel_share(examination->cpus);
+    ppm_t housekeeping = max_i64(OVERHEADS_DEFAULT.housekeeping, kernel.share + PPM_ONE / 100);
+    char *remedy =
+        text_format("use `housekeeping: %s`, or restore the kernel's default with `sysctl "
+                    "kernel.sched_rt_runtime_us=950000`",
+                    share_exact(housekeeping).text);
+    if (kernel.mechanism)
+        finding(examination, "throttling",
+                housekeeping > OVERHEADS_DEFAULT.housekeeping ? GRADE_WARNING : GRADE_OK, remedy,
+                "%s keeps %s of each %s from real-time threads", kernel.mechanism,
+                share_exact(kernel.share).text, time_brief(kernel.period).text);
+    else
+        finding(examination, "throttling", GRADE_OK, NULL,
+                "RT throttling and the fair server are off");
+    free(remedy);
+    return housekeeping;
+}
+
+static void examine_cgroups(struct examination *examination)
+{
+    char *home = cgroup_own_folder("");
+    char *v1_memory = cgroup_own_folder("memory");
+    char *trial = home ? text_format("%s/mprx-doctor.%d", home, getpid()) : NULL;
+    bool granted = trial && mkdir(trial, 0755) == 0 && rmdir(trial) == 0;
+    const char *layout = !home ? "v1-only or absent" : v1_memory ? "hybrid" : "unified";
+    finding(
+        examination, "cgroups", granted ? GRADE_OK : GRADE_WARNING,
+        "run it as root, as the mprx@ service, or under `systemd-run --scope -p "
+        "Delegate=memory`; a container needs a writable cgroup2 mount",
+        "cgroups are %s, and %s", layout,
+        granted
+            ? "clusters can have their own"
+            : "none is delegated to this process: orphans can escape, and memory_max is refused");
+    free(trial);
+    free(v1_memory);
+    free(home);
+}
+
+static void measure(struct examination *examination, json_object *report, ppm_t housekeeping)
+{
+    struct measurement *measured = NEW(struct measurement);
+    for (uint32_t i = 0; i < min_u32(examination->cpus->count, CPUS_MEASURED); i++) {
+        uint32_t cpu = examination->cpus->ids[examination->cpus->count - 1 - i];
+        int claim = host_claim_cpu(cpu);
+        if (claim < 0 || !measure_cpu(cpu, measured))
+            finding(examination, "supervisor", GRADE_WARNING, "`mprx status` shows its lateness",
+                    "CPU %u wasn't measured: a supervisor is running on it", cpu);
+        fd_close(&claim);
+    }
+    const struct histogram *both[] = {&measured->wake_up, &measured->whole_switch};
+    static const char *const names[] = {"wake_up", "switch"};
+    for (size_t i = 0; i < COUNT_OF(both) && counter_get(&both[i]->count); i++) {
+        json_object *figures = put_object(report, names[i]);
+        put_int(figures, "median_ns", histogram_quantile(both[i], PPM_ONE / 2));
+        put_int(figures, "p99_ns", histogram_quantile(both[i], PPM_ONE / 100 * 99));
+        put_int(figures, "max_ns", counter_get(&both[i]->max));
+    }
+    if (get_field(report, "switch")) {
+        ns_t cost = max_i64(SWITCH_MIN, 2 * get_int(get_field(report, "switch"), "p99_ns"));
+        char *line = text_format("overheads: {switch: %s, housekeeping: %s}",
+                                 time_exact(div_up(cost, SWITCH_STEP) * SWITCH_STEP).text,
+                                 share_exact(housekeeping).text);
+        put_text(report, "overheads", line);
+        free(line);
+    }
+    free(measured);
+}
+
+json_object *doctor_examine(const struct cpu_list *cpus)
+{
+    json_object *report = json_object_new_object();
+    struct examination examination = {cpus, put_array(report, "checks"), false};
+    examine_privileges(&examination);
+    ppm_t housekeeping = examine_kernel(&examination);
+    examine_kernel_threads(&examination);
+    examine_cgroups(&examination);
+    examine_cpus(&examination);
+    if (!examination.blocked)
+        measure(&examination, report, housekeeping);
+    put_bool(report, "can_run", !examination.blocked);
+    return report;
+}
+
+static void print_figures(const json_object *report, const char *key, const char *label)
+{
+    const json_object *figures = get_field(report, key);
+    printf("%-16s median %s, p99 %s, worst %s\n", label,
+           time_brief(get_int(figures, "median_ns")).text,
+           time_brief(get_int(figures, "p99_ns")).text,
+           time_brief(get_int(figures, "max_ns")).text);
+}
+
+void doctor_print(const json_object *report)
+{
+    for (size_t i = 0; i < get_length(report, "checks"); i++) {
+        const json_object *check = get_item(report, "checks", i);
+        printf("%-9s%-16s%s\n", get_text(check, "status"), get_text(check, "name"),
+               get_text(check, "finding"));
+        if (get_field(check, "remedy"))
+            printf("%25sremedy: %s\n", "", get_text(check, "remedy"));
+    }
+    putchar('\n');
+    if (get_field(report, "overheads")) {
+        print_figures(report, "wake_up", "Wake-up latency:");
+        print_figures(report, "switch", "Switch cost:");
+        printf(
+            "\nFor the system file; the switch is twice the p99 of this short sample, so measure "
+            "under your own load:\n\n%s\n\n",
+            get_text(report, "overheads"));
+    }
+    puts(get_bool(report, "can_run") ? "A run can start here." : "A run can't start here.");
+}
