@@ -1,0 +1,45 @@
+pkg_check_modules(CMOCKA REQUIRED IMPORTED_TARGET cmocka)
+find_program(PYTHON python3 REQUIRED)
+
+add_library(test_support STATIC support/systems.c)
+target_link_libraries(test_support PUBLIC mprx_exec m)
+target_compile_definitions(test_support PUBLIC MPRX_SOURCE="${PROJECT_SOURCE_DIR}")
+
+# Each C file in these folders is a program of its own, named after the folder and the file.
+file(GLOB programs CONFIGURE_DEPENDS RELATIVE ${CMAKE_CURRENT_SOURCE_DIR}
+     unit/*.c property/*.c live/*.c bench/*.c)
+foreach(source ${programs})
+  string(REGEX REPLACE "(.*)/(.*)\\.c" "\\1-\\2" program ${source})
+  add_executable(${program} ${source})
+  target_link_libraries(${program} PRIVATE test_support PkgConfig::CMOCKA)
+  if(source MATCHES "^(unit|property)/")
+    add_test(NAME ${program} COMMAND ${program})
+    set_tests_properties(${program} PROPERTIES LABELS ${CMAKE_MATCH_1} TIMEOUT 300)
+  endif()
+endforeach()
+
+if(MPRX_SANITIZE MATCHES fuzzer)
+  add_executable(fuzz-readers fuzz/readers.c)
+  target_link_options(fuzz-readers PRIVATE -fsanitize=fuzzer)
+else()
+  add_library(fuzz-readers OBJECT fuzz/readers.c)
+endif()
+target_link_libraries(fuzz-readers PRIVATE test_support)
+
+# Each Python test is one of CTest's, so that a skip is reported as one.
+file(GLOB scripts CONFIGURE_DEPENDS RELATIVE ${CMAKE_CURRENT_SOURCE_DIR} cli/test_*.py live/test_*.py)
+foreach(script ${scripts})
+  set_property(DIRECTORY APPEND PROPERTY CMAKE_CONFIGURE_DEPENDS ${script})
+  string(REGEX REPLACE "/.*" "" suite ${script})
+  file(STRINGS ${script} cases REGEX "^    def test_")
+  foreach(case ${cases})
+    string(REGEX REPLACE ".*def test_([a-z0-9_]+).*" "\\1" case "${case}")
+    add_test(NAME ${suite}-${case} WORKING_DIRECTORY ${PROJECT_SOURCE_DIR}
+             COMMAND ${PYTHON} -B -m tests.support.one tests/${script} test_${case})
+    set_tests_properties(${suite}-${case} PROPERTIES LABELS ${suite} SKIP_RETURN_CODE 77 TIMEOUT 240
+                         ENVIRONMENT MPRX_BUILD=${PROJECT_BINARY_DIR})
+    if(suite STREQUAL live)
+      set_tests_properties(${suite}-${case} PROPERTIES RUN_SERIAL ON)
+    endif()
+  endforeach()
+endforeach()

@@ -1,0 +1,126 @@
+#include "tests/support/systems.h"
+
+#include <math.h>
+#include <string.h>
+
+#include "config/write.h"
+
+char *system_from_bytes(struct system *system, const char *path, const char *bytes, size_t count)
+{
+    struct source source = {.path = path, .unit = strstr(path, ".xml") ? "ms" : NULL};
+    system_init(system);
+    bool read = source_decode(&source, bytes, count) && system_parse(&source, system);
+    char *error = read ? NULL : source_error(&source);
+    if (error)
+        text_append(&error, " -- %s", source.remedy);
+    source_free(&source);
+    return error;
+}
+
+void system_use_cpus(struct system *system, uint32_t cpus)
+{
+    system->cpus.count = cpus;
+    for (uint16_t id = 0; id < cpus; id++)
+        system->cpus.ids[id] = id;
+}
+
+void system_from_yaml(struct system *system, const char *yaml, uint32_t cpus)
+{
+    char *error = system_from_bytes(system, "test.yaml", yaml, strlen(yaml));
+    if (error) {
+        puts(error);
+        abort();
+    }
+    system_use_cpus(system, cpus);
+}
+
+char *system_as_yaml(const struct system *system)
+{
+    char *text = NULL;
+    size_t length = 0;
+    FILE *memory = open_memstream(&text, &length);
+    if (!memory || !system_write(system, memory) || fclose(memory) != 0)
+        abort();
+    return text;
+}
+
+struct cluster *system_add_cluster(struct system *system, enum scheduler scheduler)
+{
+    struct cluster *cluster = APPEND(struct cluster, system->clusters, system->cluster_count);
+    cluster->name = text_format("c%u", system->cluster_count);
+    cluster->scheduler = scheduler;
+    cluster->program.startup = STARTUP_DEFAULT;
+    return cluster;
+}
+
+struct task *system_add_task(struct system *system, struct cluster *cluster, struct timing timing)
+{
+    struct task *task = cluster ? APPEND(struct task, cluster->tasks, cluster->task_count)
+                                : APPEND(struct task, system->tasks, system->task_count);
+    task->name = text_format("%st%u", cluster ? cluster->name : "",
+                             cluster ? cluster->task_count : system->task_count);
+    task->timing = timing;
+    return task;
+}
+
+static double uniform(struct random *random)
+{
+    return ((double)(random_next(random) >> 11) + 1) / 0x1p53;
+}
+
+/* Uniform over the utilisations with that sum; a draw with any above 0.95 is discarded. */
+void system_add_load(struct system *system, struct random *random, uint32_t count, double load,
+                     ns_t period_min, ns_t period_max, bool constrained)
+{
+    double *weights = NEW_ARRAY(double, count);
+    double sum = 0;
+    for (double most = 1; most * load > 0.95 * sum;) {
+        sum = most = 0;
+        for (uint32_t i = 0; i < count; i++) {
+            sum += weights[i] = -log(uniform(random));
+            most = fmax(most, weights[i]);
+        }
+    }
+    for (uint32_t i = 0; i < count; i++) {
+        double ratio = (double)period_max / (double)period_min;
+        ns_t period = (ns_t)((double)period_min * pow(ratio, uniform(random))) / NS_PER_MS * NS_PER_MS;
+        ns_t wcet = max_i64(1, (ns_t)((double)period * load * weights[i] / sum / 1000)) * 1000;
+        ns_t deadline = constrained ? random_between(random, (wcet + period) / 2000, period / 1000) * 1000 : period;
+        system_add_task(system, NULL, (struct timing){period, wcet, deadline, false});
+    }
+    free(weights);
+}
+
+struct timing random_timing(struct random *random, int64_t period_max, ns_t unit)
+{
+    int64_t period = random_between(random, 2, period_max);
+    int64_t wcet = random_between(random, 1, random_between(random, 1, period));
+    int64_t deadline = random_next(random) % 2 ? period : random_between(random, wcet, period);
+    return (struct timing){period * unit, wcet * unit, deadline * unit, false};
+}
+
+int64_t simulator_faults(const struct simulator *simulator)
+{
+    int64_t faults = 0;
+    for (uint32_t c = 0; c < simulator->plan->cluster_count; c++)
+        for (uint32_t i = 0; i < simulator->clusters[c]->core.task_count; i++)
+            faults += counter_get(&simulator->clusters[c]->core.tasks[i].counters.faults);
+    return faults;
+}
+
+int64_t simulated_faults(const struct plan *plan, struct scenario scenario, ns_t duration)
+{
+    struct simulator simulator;
+    simulator_init(&simulator, plan, scenario, NULL);
+    simulator_advance(&simulator, duration);
+    simulator_finish(&simulator);
+    int64_t faults = simulator_faults(&simulator);
+    simulator_free(&simulator);
+    return faults;
+}
+
+struct random seeded(uint64_t stream)
+{
+    const char *seed = getenv("MPRX_SEED");
+    return (struct random){(seed ? strtoull(seed, NULL, 10) : 1) * 1000003 + stream};
+}

@@ -1,0 +1,30 @@
+/* Systems to test and measure with. */
+#ifndef MPRX_TESTS_SYSTEMS_H
+#define MPRX_TESTS_SYSTEMS_H
+
+#include "analysis/simulator.h"
+#include "config/load.h"
+
+/* The text is in the format of `path`'s extension. Returns the error message, or NULL. */
+char *system_from_bytes(struct system *system, const char *path, const char *bytes, size_t count);
+/* Aborts on an error. */
+void system_from_yaml(struct system *system, const char *yaml, uint32_t cpus);
+char *system_as_yaml(const struct system *system);
+void system_use_cpus(struct system *system, uint32_t cpus);
+
+struct cluster *system_add_cluster(struct system *system, enum scheduler scheduler);
+/* Among the ungrouped if `cluster` is NULL. */
+struct task *system_add_task(struct system *system, struct cluster *cluster, struct timing timing);
+/* Ungrouped tasks whose utilisations sum to about `load`, with periods in whole milliseconds. */
+void system_add_load(struct system *system, struct random *random, uint32_t count, double load,
+                     ns_t period_min, ns_t period_max, bool constrained);
+
+struct timing random_timing(struct random *random, int64_t period_max, ns_t unit);
+/* Misses of tasks that kept to their wcet. */
+int64_t simulator_faults(const struct simulator *simulator);
+int64_t simulated_faults(const struct plan *plan, struct scenario scenario, ns_t duration);
+
+/* MPRX_SEED replays a failure, or tries further cases. */
+struct random seeded(uint64_t stream);
+
+#endif
