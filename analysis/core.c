@@ -218,6 +218,7 @@ static int64_t lane_key(const struct core *core, uint32_t lane)
 static void hold(struct core *core, uint32_t lane, uint32_t task, int64_t key)
 {
     core->lanes[lane].task = task;
+    core->open.ranks[lane] = task == NO_INDEX ? lane : NO_INDEX - task;
     heap_set(&core->open, lane, -key);
     if (task != NO_INDEX)
         core->tasks[task].lane = lane;
@@ -296,27 +297,6 @@ void core_charge(struct core *core, uint32_t lane, ns_t now, ns_t used, ns_t fin
     }
 }
 
-/* The open lane whose job is the last in order. `preferred` wins if it is idle. */
-static uint32_t last_lane(const struct core *core, uint32_t preferred)
-{
-    if (preferred != NO_INDEX && core->lanes[preferred].task == NO_INDEX)
-        return preferred;
-    uint32_t last = heap_first(&core->open);
-    if (last == NO_INDEX || core->lanes[last].task == NO_INDEX)
-        return last;
-    /* Task order decides among equal keys, but only a waiting job with that key can tell. */
-    uint32_t waiting = heap_first(&core->ready);
-    if (waiting == NO_INDEX || core->ready.keys[waiting] != lane_key(core, last))
-        return last;
-    for (uint32_t at = 1; at <= core->open.last; at++) {
-        uint32_t lane = core->open.items[at];
-        if (lane_key(core, lane) == lane_key(core, last) &&
-            core->lanes[lane].task > core->lanes[last].task)
-            last = lane;
-    }
-    return last;
-}
-
 static bool is_outranked(const struct core *core, uint32_t lane)
 {
     uint32_t waiting = heap_first(&core->ready);
@@ -353,7 +333,8 @@ struct decision core_decide(struct core *core, uint32_t lane, ns_t now, struct s
     release_due(core, now, sink);
     if (core->policy == POLICY_EDZL)
         raise_urgent(core, now);
-    if (last_lane(core, lane) == lane && is_outranked(core, lane)) {
+    bool is_last = state->task == NO_INDEX || heap_first(&core->open) == lane;
+    if (is_last && is_outranked(core, lane)) {
         uint32_t next = heap_first(&core->ready);
         heap_remove(&core->ready, next);
         core_vacate(core, lane);
@@ -375,14 +356,11 @@ struct decision core_decide(struct core *core, uint32_t lane, ns_t now, struct s
 
 uint32_t core_lane_to_wake(const struct core *core, ns_t now)
 {
-    uint32_t lane = last_lane(core, NO_INDEX);
+    uint32_t lane = heap_first(&core->open);
     if (lane == NO_INDEX)
         return NO_INDEX;
-    if (!is_outranked(core, lane)) {
-        lane = heap_first(&core->open);
-        if (next_preemption(core, lane) >= core->lanes[lane].wake)
-            return NO_INDEX;
-    }
+    if (!is_outranked(core, lane) && next_preemption(core, lane) >= core->lanes[lane].wake)
+        return NO_INDEX;
     /* A lane that is due anyway passes the call on when it decides or closes. */
     return min_i64(core->lanes[lane].until, core->lanes[lane].wake) > now ? lane : NO_INDEX;
 }

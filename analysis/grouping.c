@@ -4,6 +4,7 @@
 #include "analysis/memory.h"
 
 #define WITNESSES 4
+#define CROWDED 10 /* tasks in a bin */
 
 bool timing_is_heavy(const struct timing *timing, uint32_t cpus)
 {
@@ -33,6 +34,8 @@ struct bin {
     struct timing *tasks;
     uint32_t count;
     double load;
+    double density; /* against each deadline less the lane's longest pause */
+    double doubt;   /* bandwidth kept free, since a test gave up that near to a full lane */
     struct witness witnesses[WITNESSES];
     uint32_t refusals;
 };
@@ -54,11 +57,21 @@ static double task_load(const struct packing *packing, const struct timing *task
     return (double)(task->wcet + 2 * packing->switch_cost) / (double)task->period;
 }
 
+static double bandwidth(const struct packing *packing)
+{
+    return (double)packing->supply.budget / (double)packing->supply.frame;
+}
+
+static double task_density(const struct packing *packing, const struct timing *task)
+{
+    ns_t span = task->deadline - (packing->supply.frame - packing->supply.budget);
+    return (double)(task->wcet + 2 * packing->switch_cost) / (double)max_i64(1, span);
+}
+
 static bool might_fit(const struct packing *packing, const struct bin *bin,
                       const struct timing *task)
 {
-    double bandwidth = (double)packing->supply.budget / (double)packing->supply.frame;
-    if (bin->load + task_load(packing, task) > bandwidth + 1e-9)
+    if (bin->load + task_load(packing, task) > bandwidth(packing) - bin->doubt + 1e-9)
         return false;
     for (size_t w = 0; w < WITNESSES; w++)
         if (task_demand(packing, task, bin->witnesses[w].window) > bin->witnesses[w].room)
@@ -71,21 +84,25 @@ static bool might_fit(const struct packing *packing, const struct bin *bin,
 
 static bool try_bin(const struct packing *packing, struct bin *bin, const struct timing *task)
 {
-    bool alone = bin->count == 0;
-    if (!alone && !might_fit(packing, bin, task))
+    /* This only chooses groups. Each is tested again when it is sized, and in the final check. */
+    bool plain = bin->count == 0 || bin->density + task_density(packing, task) < bandwidth(packing);
+    if (!plain && !might_fit(packing, bin, task))
         return false;
     *APPEND(struct timing, bin->tasks, bin->count) = *task;
     struct taskset set = {bin->tasks, bin->count, SCHEDULER_EDF, packing->switch_cost, false};
     struct violation found = {0};
     enum verdict verdict =
-        alone ? VERDICT_PROVED : taskset_test(&set, &packing->supply, EFFORT_SURVEY, &found);
+        plain ? VERDICT_PROVED : taskset_test(&set, &packing->supply, EFFORT_SURVEY, &found);
     if (verdict == VERDICT_PROVED) {
         bin->load += task_load(packing, task);
+        bin->density += task_density(packing, task);
         for (size_t w = 0; w < WITNESSES; w++)
             bin->witnesses[w].room -= task_demand(packing, task, bin->witnesses[w].window);
         return true;
     }
     bin->count--;
+    if (verdict == VERDICT_UNKNOWN && bin->count > CROWDED)
+        bin->doubt = bandwidth(packing) - bin->load - task_load(packing, task) / 2;
     if (verdict == VERDICT_FAILED && found.window > 0)
         bin->witnesses[bin->refusals++ % WITNESSES] = (struct witness){
             found.window, found.supply - found.demand + task_demand(packing, task, found.window)};

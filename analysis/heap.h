@@ -1,4 +1,4 @@
-/* A priority queue of small integers, least key first; ties go to the lower item.
+/* A priority queue of small integers, least key first; ties go to the lower rank.
  * Real-time safe once made. */
 #ifndef MPRX_ANALYSIS_HEAP_H
 #define MPRX_ANALYSIS_HEAP_H
@@ -7,6 +7,7 @@
 
 struct heap {
     int64_t *keys;   /* by item */
+    uint32_t *ranks; /* by item; at first the item itself. Change one only before heap_set(). */
     uint32_t *where; /* by item: its position, or NO_INDEX */
     /* Position 0 holds an item that beat all others when it came, or NO_INDEX. So a job that is
      * put back when a slot closes, and taken when the next opens, costs constant time. */

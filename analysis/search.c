@@ -226,7 +226,7 @@ static void try_frames(struct search *search, enum grouping grouping)
 {
     uint32_t count = search->frames.practical;
     uint32_t total = task_total(search->problem->system);
-    uint32_t stride = total <= 50 ? 1 : total <= 200 ? 4 : 8;
+    uint32_t stride = total <= 50 ? 1 : total <= 200 ? 4 : total <= 500 ? 8 : 16;
     uint32_t centre = 0;
     double least = 1e19;
     for (uint32_t i = (count - 1) % stride; i < count; i += stride) {
