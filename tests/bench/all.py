@@ -1,0 +1,41 @@
+"""Reproduces the figures in docs/benchmarks.md."""
+
+import argparse
+import subprocess
+import sys
+from collections.abc import Callable
+from pathlib import Path
+
+from demo.lib.product import ROOT
+from tests.bench import live, offline
+
+
+def demo(name: str, *options: str) -> None:
+    subprocess.run([sys.executable, "-B", "-m", f"demo.lib.{name}", *options], check=True)
+
+
+def main() -> None:
+    parser = argparse.ArgumentParser("tests/bench/run", description=__doc__)
+    parts: dict[str, Callable[[], None]] = {
+        "planning": lambda: offline.planning(options.plan),
+        "decisions": offline.decisions,
+        "acceptance": offline.acceptance,
+        "switching": lambda: live.switching(live.host_settings()),
+        "utilisation": lambda: live.utilisation(live.host_settings()),
+        "avionics": live.avionics,
+        "versus": lambda: demo("versus"),
+        "cache": lambda: demo("cache", "--svg", str(ROOT / "docs/images/cache.svg")),
+        "memory": lambda: live.memory(options.minutes),
+    }
+    parser.add_argument("part", nargs="*", help=f"any of {', '.join(parts)}; all by default")
+    parser.add_argument("--plan", type=Path, nargs="*", default=[], metavar="FILE", help="more systems to time")
+    parser.add_argument("--minutes", type=float, default=10, help="of the memory benchmark")
+    options = parser.parse_args()
+    if unknown := set(options.part) - set(parts):
+        parser.error(f"no such part: {', '.join(unknown)}")
+    for name in options.part or parts:
+        parts[name]()
+
+
+if __name__ == "__main__":
+    main()
