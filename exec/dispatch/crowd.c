@@ -94,7 +94,8 @@ struct alarm crowd_step(struct seat *seat, const struct turn *turn, bool opening
     cpu_set_t cpus = open_cpus(seat, turn->now);
     if ((opening || (crowd->promoted && crowd->edition != roster->edition)) && CPU_COUNT(&cpus))
         promote_all(seat, roster, &cpus);
-    counter_set(&crowd->closing_cost, (ns_t)roster->count * crowd->cost_per_thread);
+    /* The next slot's switch covers one thread. */
+    counter_set(&crowd->closing_cost, max_i64(0, (ns_t)roster->count - 1) * crowd->cost_per_thread);
     bool busy = roster->count > 0;
     urcu_mb_read_unlock();
     return (struct alarm){NS_NEVER, false, busy};

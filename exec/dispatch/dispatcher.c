@@ -33,17 +33,19 @@ static void settle(struct dispatcher *self)
     ns_t switch_cost = self->dispatch->frame.switch_cost;
     ns_t late = elapsed(self) + HANDOFF - self->due;
     histogram_add(&self->lateness, late);
-    if (late + max_i64(counter_get(&self->lead[0]), counter_get(&self->lead[1])) > switch_cost) {
+    ns_t longest_lead = max_i64(counter_get(&self->lead[0]), counter_get(&self->lead[1]));
+    if (late + longest_lead + self->due_extra > switch_cost) {
         counter_add(&self->exceeded, 1);
         sink_emit(&self->ring.sink, (struct event){EVENT_STALL, .at = self->due,
                                                    .until = self->due + max_i64(0, late)});
     }
-    if (self->due_lead) {
+    if (self->due_lead && self->due_extra < switch_cost / 4) {
         ns_t lead = counter_get(self->due_lead);
         lead += (late > 0 ? 1 : -1) * (lead / 64 + 250);
         counter_set(self->due_lead, max_i64(0, min_i64(lead, switch_cost / 2)));
     }
     self->due = NS_NEVER;
+    self->due_extra = 0;
 }
 
 /* Sleeps until the alarm, or until the seat has news if there is one. Sets the turn's times. */
@@ -110,6 +112,7 @@ static void serve(struct dispatcher *self, struct span span, struct turn *turn)
     ns_t opened = turn->reached;
     ns_t late = elapsed(self) - span.start;
     ns_t closing = span.end;
+    self->due_extra = seat_closing_time(seat);
     for (uint32_t false_rings = 0;; alarm = seat_step(seat, turn)) {
         /* A program with many threads pays for their demotion from its own slot. */
         closing = span.end - min_i64(seat_closing_time(seat), (span.end - span.start) / 2);
@@ -124,9 +127,14 @@ static void serve(struct dispatcher *self, struct span span, struct turn *turn)
     sink_emit(&self->ring.sink,
               (struct event){EVENT_SLOT, 0, seat->id, NO_INDEX, 0, max_i64(0, opened),
                              max_i64(0, elapsed(self)), late});
-    if (closing < span.end) {
-        self->due = NS_NEVER;
-        idle_until(self, span.end, turn);
+    if (closing < span.end && turn->now >= closing) {
+        /* Another sleep would cost more than the little that is left. */
+        bool nearly_over = span.end - elapsed(self) < self->dispatch->frame.switch_cost / 2;
+        self->due = nearly_over ? span.end : NS_NEVER;
+        if (nearly_over)
+            turn->now = max_i64(turn->now, span.end);
+        else
+            idle_until(self, span.end, turn);
     }
 }
 

@@ -46,6 +46,7 @@ struct dispatcher {
     /* The instant that it last woke for, until the decision is in force; or NS_NEVER. */
     ns_t due;
     counter_t *due_lead;
+    ns_t due_extra; /* what the same slot will lose when it closes early */
 };
 
 /* 0 or a negated errno value. */

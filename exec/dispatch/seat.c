@@ -125,7 +125,5 @@ bool seat_has_news(struct seat *seat, uint32_t lane)
 
 ns_t seat_closing_time(const struct seat *seat)
 {
-    /* Half a switch is there for it in the next slot. */
-    return seat->crowd ? max_i64(0, counter_get(&seat->crowd->closing_cost) - seat->switch_cost / 2)
-                       : 0;
+    return seat->crowd ? counter_get(&seat->crowd->closing_cost) : 0;
 }

@@ -4,7 +4,7 @@ import json
 import subprocess
 import tempfile
 import time
-from collections import defaultdict
+from collections import Counter, defaultdict
 from pathlib import Path
 
 from demo.lib.product import BUILD, CPUS, EXAMPLES, MPRX, MS, Json, measured_overheads, mprx, print_table, quantile
@@ -17,12 +17,18 @@ SECONDS = 2
 Samples = dict[str, list[int]]
 
 
-def cyclictest() -> list[int]:
+def cyclictest(samples: Samples) -> None:
     """On a CPU that a spinner keeps busy, waking as often as the slots change."""
-    with subprocess.Popen(["taskset", "-c", str(CPU), TIMED_LOAD, "plain", f"{SECONDS}100", "/dev/null", "spin:0:0:-1"]):
-        lines = subprocess.run(["cyclictest", "--laptop", "-v", "-N", "-m", "-p90", f"-a{CPU}", "-t1", "-i2350", f"-D{SECONDS}"],
-                               capture_output=True, text=True, check=True).stdout.splitlines()
-    return [int(fields[2]) for line in lines if len(fields := line.split(":")) == 3 and fields[2].strip().isdigit()]
+    with tempfile.NamedTemporaryFile() as out:
+        with subprocess.Popen(["taskset", "-c", str(CPU), TIMED_LOAD, "plain", f"{SECONDS}000", out.name, "spin:0:0:-1"]):
+            lines = subprocess.run(["cyclictest", "--laptop", "-v", "-N", "-m", "-p90", f"-a{CPU}", "-t1", "-i2350", f"-D{SECONDS}"],
+                                   capture_output=True, text=True, check=True).stdout.splitlines()
+        stretches = read_records(Path(out.name))
+    samples["latency"] += [int(fields[2]) for line in lines if len(fields := line.split(":")) == 3 and fields[2].strip().isdigit()]
+    # The spinner's pauses that recur at cyclictest's interval are those that its wake-ups cause.
+    pauses = {before.end: after.start - before.end for before, after in zip(stretches, stretches[1:])}
+    phase = Counter(at % 2_350_000 // 10_000 for at in pauses).most_common(1)[0][0]
+    samples["lost"] += [length for at, length in pauses.items() if abs(at % 2_350_000 // 10_000 - phase) <= 1]
 
 
 def dispatcher_time(process: int) -> int:
@@ -71,15 +77,15 @@ def releases(settings: Json) -> list[int]:
 
 
 def switching(settings: Json) -> None:
-    base: list[int] = []
+    peer: Samples = defaultdict(list)
     released: list[int] = []
     by_threads: dict[int, Samples] = {threads: defaultdict(list) for threads in (1, 10, 100)}
     for _ in range(ROUNDS):
-        base += cyclictest()
+        cyclictest(peer)
         for threads, samples in by_threads.items():
             alternate(settings, threads, 5, samples)
         released += releases(settings)
-    one = by_threads[1]
+    one, base = by_threads[1], peer["latency"]
 
     def row(figure: str, values: list[int], share: float, target: str) -> list[str]:
         return [figure, spread(values), f"{quantile(values, share) / quantile(base, share):.2f}", target]
@@ -87,6 +93,7 @@ def switching(settings: Json) -> None:
     print_table("Switching, at a 5 ms frame", [
         ["figure", "us: median / p99 / max", "× cyclictest", "target"],
         row("cyclictest", base, 0.5, "-"),
+        row("CPU time lost to one wake-up of cyclictest, median", peer["lost"], 0.5, "-"),
         row("CPU time lost a switch, median", one["lost"], 0.5, "≤ 1.6"),
         row("first instruction from the slot's planned start, median", one["distance"], 0.5, "≤ 0.5"),
         row("the same, p99", one["distance"], 0.99, "≤ 1.5"),

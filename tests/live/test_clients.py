@@ -1,0 +1,99 @@
+"""Programs on libmprx, beside bad neighbours and as bad neighbours."""
+
+import os
+import re
+import sys
+
+from demo.lib.product import BUILD, MS, ROOT, Json
+from tests.support.case import by_name
+from tests.support.live import TWO_CPUS, LiveCase
+
+VICTIM = {"name": "victim", "period": "100ms", "wcet": "60ms"}
+
+
+def client(behaviour: str, **more: object) -> Json:
+    tasks = [{"name": "first", "period": "100ms", "wcet": "10ms"},
+             {"name": "second", "period": "100ms", "wcet": "10ms", "arrival": "sporadic" if behaviour == "flood" else "periodic"}]
+    return {"cpus": TWO_CPUS[:1], "frame": "10ms", "tasks": [VICTIM],
+            "clusters": [{"name": "client", "command": [str(BUILD / "live-client"), behaviour], "tasks": tasks, **more}]}
+
+
+class Clients(LiveCase):
+    def control_loop_beside(self, command: list[str], **more: object) -> Json:
+        example = (ROOT / "demo/control-loop.yaml").read_text().replace("build/release", str(BUILD))
+        neighbour = {"name": "neighbour", "command": command, "reserve": "150%", **more}
+        self.watch_host(kernel=False)
+        summary = self.run_for(4, self.write(f"{example}  - {neighbour}\ncpus: {TWO_CPUS}\noverheads: {{switch: 300us}}\n"))
+        late = [int(deadline) for deadline in re.findall(r"late for (\d+)", self.log())]
+        self.assertEqual([deadline for deadline in late if not self.meter.explains(deadline, 50 * MS)], [])
+        jobs = {name: int(count) for name, count in re.findall(r"(\w+): (\d+) jobs", self.log())}
+        for name in ("plant", "controller"):
+            self.assertGreaterEqual(jobs[name], 80 - 2 * len(self.meter.stalls))
+        self.assertIn(jobs["alarm"], range(2, 21))
+        return by_name(summary["clusters"])["neighbour"]
+
+    def test_the_control_loop_beside_a_spinner_that_asks_for_fifo_99(self) -> None:
+        spinners = f"for cpu in {' '.join(map(str, TWO_CPUS))}; do taskset -c $cpu chrt -f 99 sha256sum /dev/zero & done; wait"
+        self.assertGreater(self.control_loop_beside(["sh", "-c", spinners])["cpu_ns"], 5000 * MS)
+
+    def test_the_control_loop_beside_a_fork_storm(self) -> None:
+        storm = "while :; do for i in $(seq 150); do sleep 0.2 & done; wait; done"
+        self.assertGreater(self.control_loop_beside(["sh", "-c", storm])["cpu_ns"], 300 * MS)
+
+    def test_the_control_loop_beside_a_memory_hog(self) -> None:
+        hog = [sys.executable, "-c", "kept = [b'x' * 10**6 for _ in range(1000)]"]
+        self.assertGreater(self.control_loop_beside(hog, memory_max="64MiB", on_exit="restart")["restarts"], 0)
+
+    def test_the_control_loop_beside_a_crash_loop(self) -> None:
+        restarts = self.control_loop_beside(["sh", "-c", "kill -KILL $$"], on_exit="restart")["restarts"]
+        self.assertIn(restarts, range(3, 6), "the back-off doubles from 100 ms")
+
+    def harms_only_itself(self, system: Json) -> Json:
+        self.watch_host()
+        summary = self.run_for(3, system)
+        stretches = self.kernel.stop()
+        self.assert_jobs_done(stretches, summary, "victim", 100 * MS, 54 * MS)
+        self.assert_in_slots([s for s in stretches if s.name != "victim"], summary, "client")
+        self.assertEqual([s for s in stretches if s.promoted and s.name in ("mprx", "python3")], [])
+        return summary
+
+    def jobs_of(self, name: str) -> list[list[int]]:
+        """Number, release, start, and whether the job before overran."""
+        return [list(map(int, line.split())) for line in re.findall(rf"^{name} ([\d ]+)$", self.log(), re.MULTILINE)]
+
+    def test_a_client_that_scribbles_harms_only_itself(self) -> None:
+        self.harms_only_itself(client("scribble"))
+
+    def test_a_client_that_blocks_signals_harms_not_even_its_sibling(self) -> None:
+        tasks = by_name(self.harms_only_itself(client("deaf"))["tasks"])
+        self.assertGreater(tasks["first"]["overruns"], 20)
+        self.assertLessEqual(tasks["second"]["misses"], 2 * len(self.meter.stalls))
+
+    def test_a_client_that_calls_exec_in_a_job_is_not_left_promoted(self) -> None:
+        self.harms_only_itself(client("exec"))
+
+    def test_a_client_that_dies_in_a_job_is_restarted(self) -> None:
+        self.assertGreater(self.harms_only_itself(client("die", on_exit="restart"))["clusters"][0]["restarts"], 1)
+
+    def test_a_flood_of_triggers_releases_one_job_a_period(self) -> None:
+        self.harms_only_itself(client("flood"))
+        releases = [job[1] for job in self.jobs_of("second")]
+        self.assertGreater(len(releases), 20)
+        self.assertGreaterEqual(min(b - a for a, b in zip(releases, releases[1:])), 100 * MS)
+
+    def test_a_mutex_holder_that_is_stopped_at_a_boundary_deadlocks_nobody(self) -> None:
+        self.harms_only_itself(client("mutex"))
+        self.assertGreater(min(len(self.jobs_of(name)) for name in ("first", "second")), 24)
+
+    def test_a_job_starts_no_sooner_than_its_release_and_learns_of_an_overrun(self) -> None:
+        self.run_for(1, client("overrun"))
+        jobs = self.jobs_of("first")
+        self.assertTrue(all(start >= release for _, release, start, _ in jobs))
+        after = next(index for index, job in enumerate(jobs) if job[0] > 3)
+        self.assertEqual((jobs[after][3], jobs[0][3]), (1, 0))
+        self.assertRegex(self.log(), r"\d s: task 'first' job 3: overrun")
+
+    def test_detach_returns_the_thread_to_ordinary_scheduling(self) -> None:
+        self.run_for(1.5, client("detach"))
+        self.assertIn(f"first left with policy {os.SCHED_OTHER}", self.log())
+        self.assertIn("exited with status 0", self.log())
