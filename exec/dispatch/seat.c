@@ -69,6 +69,11 @@ bool seat_promote(struct seat *seat, pid_t thread, const cpu_set_t *cpus, struct
 
 void seat_demote(struct seat *seat, const struct thread_ref *thread)
 {
+    /* The fair scheduler (EEVDF) forgets what a thread owes for the slack that it took, unless the
+     * thread turns idle from inside that class. It would then take a tick from ordinary work in
+     * every frame. */
+    if (seat->slack == SLACK_IDLE)
+        thread_schedule(thread->thread, SCHEDULING_ORDINARY);
     int error = thread_schedule(thread->thread, SCHEDULING_IDLE);
     if (!succeeded(seat, error) && error != -ESRCH)
         process_signal(thread->pidfd, SIGKILL);

@@ -42,8 +42,8 @@ def alternate(settings: Json, threads: int, frame: int, samples: Samples) -> Non
         folder = Path(name)
         sleepers = {"a": ["sleep:0:0:0"] * (threads - 1), "b": []}
         system = {**settings, "cpus": [CPU], "frame": f"{frame}ms", "clusters": [
-            {"name": who, "reserve": "35%", "command": [TIMED_LOAD, "plain", f"{SECONDS}000", str(folder / who), f"{who}:0:0:-1", *more]}
-            for who, more in sleepers.items()] + [{"name": "rest", "reserve": "5%"}]}
+            {"name": who, "reserve": "33%", "command": [TIMED_LOAD, "plain", f"{SECONDS}000", str(folder / who), f"{who}:0:0:-1", *more]}
+            for who, more in sleepers.items()] + [{"name": "rest", "reserve": "1%"}]}
         (folder / "system.yaml").write_text(json.dumps(system))
         # Without an ordinary spinner, slack would blur where a slot starts.
         with subprocess.Popen(["taskset", "-c", str(CPU), TIMED_LOAD, "plain", f"{SECONDS}500", "/dev/null", "spin:0:0:-1"]), \

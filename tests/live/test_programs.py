@@ -20,7 +20,8 @@ def python(code: str) -> list[str]:
 
 
 def alone(command: list[str], reserve: int = 40, **more: object) -> Json:
-    return {"frame": "20ms", "clusters": [{"name": "p", "command": command, "reserve": f"{reserve}%", "slack": "none", **more}]}
+    """With the default switch, since a program is given whatever of it isn't used."""
+    return {"frame": "20ms", "overheads": {}, "clusters": [{"name": "p", "command": command, "reserve": f"{reserve}%", "slack": "none", **more}]}
 
 
 class Programs(LiveCase):
@@ -85,7 +86,8 @@ class Programs(LiveCase):
                 "time.sleep(0.3); thread = threading.Thread(target=report); thread.start(); thread.join()\n"
                 "if os.fork() == 0:\n"
                 " os.setsid()\n"
-                " if os.fork() == 0: report()\n")
+                " if os.fork() == 0: report()\n"
+                "os._exit(0)\n")
         self.watch_host(kernel=False)
         self.run_for(10, alone(python(code)), status=0)
         reports = [tuple(map(int, line.split()[1:])) for line in self.log().splitlines() if line.startswith("adopted")]

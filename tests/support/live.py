@@ -37,9 +37,10 @@ def read_or_empty(path: Path) -> bytes:
 def outside_slots(stretch: Stretch, status: Json, cluster: str, slack: int) -> bool:
     """Whether no slot of the cluster on its CPU holds all of it, give or take `slack`."""
     frame = status["plan"]["frame_ns"]
-    start = (stretch.start - status["epoch_ns"] + slack) % frame - slack
+    offset = (stretch.start - status["epoch_ns"]) % frame
     return not any(slot["cluster"] == cluster and slot["cpu"] == stretch.cpu and slot["start_ns"] - slack <= start
-                   and start + stretch.end - stretch.start <= slot["end_ns"] + slack for slot in status["plan"]["slots"])
+                   and start + stretch.end - stretch.start <= slot["end_ns"] + slack 
+                   for slot in status["plan"]["slots"] for start in (offset - frame, offset, offset + frame))
 
 
 class LiveCase(Case):
