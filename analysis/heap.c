@@ -4,11 +4,13 @@
 
 void heap_init(struct heap *heap, uint32_t capacity)
 {
-    *heap = (struct heap){NEW_ARRAY(int64_t, capacity), NEW_ARRAY(uint32_t, capacity), NEW_ARRAY(uint32_t, capacity),
-                          NEW_ARRAY(uint32_t, capacity + 1), 0};
+    *heap = (struct heap){NEW_ARRAY(int64_t, capacity), NEW_ARRAY(uint32_t, capacity),
+                          NEW_ARRAY(uint32_t, capacity), NEW_ARRAY(uint32_t, capacity + 1), 0};
     heap->items[0] = NO_INDEX;
     for (uint32_t i = 0; i < capacity; i++) {
- heap->ranks[i] = i;       heap->where[i] = NO_INDEX;}
+        heap->ranks[i] = i;
+        heap->where[i] = NO_INDEX;
+    }
 }
 
 void heap_free(struct heap *heap)
@@ -21,7 +23,8 @@ void heap_free(struct heap *heap)
 
 static bool precedes(const struct heap *heap, uint32_t a, uint32_t b)
 {
-    return heap->keys[a] < heap->keys[b] || (heap->keys[a] == heap->keys[b] && heap->ranks[a] < heap->ranks[b]);
+    return heap->keys[a] < heap->keys[b] ||
+           (heap->keys[a] == heap->keys[b] && heap->ranks[a] < heap->ranks[b]);
 }
 
 static void put(struct heap *heap, uint32_t item, uint32_t at)

@@ -57,8 +57,10 @@ static struct line *make_ring(uint32_t lines)
 static void *chase(void *argument)
 {
     struct chaser *chaser = argument;
-    struct perf_event_attr event = {.type = PERF_TYPE_HARDWARE, .size = sizeof event,
-                                    .config = PERF_COUNT_HW_CACHE_MISSES, .exclude_kernel = 1};
+    struct perf_event_attr event = {.type = PERF_TYPE_HARDWARE,
+                                    .size = sizeof event,
+                                    .config = PERF_COUNT_HW_CACHE_MISSES,
+                                    .exclude_kernel = 1};
     int counter = (int)syscall(SYS_perf_event_open, &event, 0, -1, -1, 0);
     uint32_t at = chaser->at;
     while (now() < chaser->finish && chaser->jobs < JOBS_MAX) {

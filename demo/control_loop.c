@@ -84,7 +84,8 @@ int main(void)
             return EXIT_FAILURE;
     for (size_t i = 0; i < TASKS; i++) {
         pthread_join(threads[i], NULL);
-        printf("%s: %" PRId64 " jobs, %" PRId64 " late\n", tasks[i].name, tasks[i].jobs, tasks[i].misses);
+        printf("%s: %" PRId64 " jobs, %" PRId64 " late\n", tasks[i].name, tasks[i].jobs,
+               tasks[i].misses);
         for (int64_t miss = 0; miss < tasks[i].misses && miss < MISSES_KEPT; miss++)
             printf("late for %" PRId64 "\n", tasks[i].missed[miss]);
     }

@@ -51,7 +51,8 @@ static bool enrol(struct task *task)
         uint64_t flags;
         int32_t nice, priority;
         int64_t runtime, deadline, period;
-    } attributes = {sizeof attributes, SCHED_DEADLINE, 0, 0, 0, task->budget, task->period, task->period};
+    } attributes = {sizeof attributes, SCHED_DEADLINE, 0,           0, 0,
+                    task->budget,      task->period,   task->period};
     return strcmp(scheduler, "deadline") != 0 || syscall(SYS_sched_setattr, 0, &attributes, 0) == 0;
 }
 
@@ -94,7 +95,8 @@ static void *serve(void *argument)
             run_away(task);
             break;
         }
-        for (int64_t end = read_clock(CLOCK_THREAD_CPUTIME_ID) + task->work; read_clock(CLOCK_THREAD_CPUTIME_ID) < end;)
+        for (int64_t end = read_clock(CLOCK_THREAD_CPUTIME_ID) + task->work;
+             read_clock(CLOCK_THREAD_CPUTIME_ID) < end;)
             continue;
         keep(task, (struct record){release, start, now()});
     }
@@ -140,7 +142,7 @@ int main(int argc, char **argv)
         pthread_join(threads[i], NULL);
     for (const struct task *task = tasks; task < tasks + count; task++)
         for (size_t r = 0; r < task->count; r++)
-            (void)fprintf(out, "%s %" PRId64 " %" PRId64 " %" PRId64 "\n", task->name, task->records[r].release,
-                          task->records[r].start, task->records[r].end);
+            (void)fprintf(out, "%s %" PRId64 " %" PRId64 " %" PRId64 "\n", task->name,
+                          task->records[r].release, task->records[r].start, task->records[r].end);
     return fclose(out) != 0;
 }

@@ -1,0 +1,38 @@
+# What `cmake --install` and the Debian package hold.
+include(CMakePackageConfigHelpers)
+
+install(TARGETS mprx)
+install(TARGETS mprx_shared mprx_static EXPORT mprx)
+install(FILES exec/client/mprx.h TYPE INCLUDE)
+install(EXPORT mprx NAMESPACE mprx:: FILE mprxConfig.cmake DESTINATION ${CMAKE_INSTALL_LIBDIR}/cmake/mprx)
+write_basic_package_version_file(mprxConfigVersion.cmake COMPATIBILITY AnyNewerVersion)
+install(FILES ${PROJECT_BINARY_DIR}/mprxConfigVersion.cmake DESTINATION ${CMAKE_INSTALL_LIBDIR}/cmake/mprx)
+
+file(RELATIVE_PATH prefix_from_pkgconfig ${CMAKE_INSTALL_FULL_LIBDIR}/pkgconfig ${CMAKE_INSTALL_PREFIX})
+configure_file(exec/client/mprx.pc.in mprx.pc @ONLY)
+install(FILES ${PROJECT_BINARY_DIR}/mprx.pc DESTINATION ${CMAKE_INSTALL_LIBDIR}/pkgconfig)
+
+# The unit names the command's full path, which is known only when the prefix is.
+install(CODE "set(unit_bindir \"\${CMAKE_INSTALL_PREFIX}/${CMAKE_INSTALL_BINDIR}\")
+              configure_file(\"${PROJECT_SOURCE_DIR}/systemd/mprx@.service.in\"
+                             \"${PROJECT_BINARY_DIR}/mprx@.service\" @ONLY)")
+install(FILES ${PROJECT_BINARY_DIR}/mprx@.service DESTINATION lib/systemd/system)
+install(FILES systemd/sysusers.conf DESTINATION lib/sysusers.d RENAME mprx.conf)
+
+install(FILES exec/cli/completion.bash DESTINATION ${CMAKE_INSTALL_DATADIR}/bash-completion/completions RENAME mprx)
+install(FILES docs/man/mprx.1 DESTINATION ${CMAKE_INSTALL_MANDIR}/man1)
+install(FILES docs/man/libmprx.3 DESTINATION ${CMAKE_INSTALL_MANDIR}/man3)
+install(FILES docs/man/mprx.5 DESTINATION ${CMAKE_INSTALL_MANDIR}/man5)
+install(DIRECTORY config/examples DESTINATION ${CMAKE_INSTALL_DATADIR}/mprx)
+install(FILES demo/control_loop.c systemd/users.conf DESTINATION ${CMAKE_INSTALL_DATADIR}/mprx/examples)
+install(FILES LICENSE DESTINATION ${CMAKE_INSTALL_DOCDIR} RENAME copyright)
+
+set(CPACK_GENERATOR DEB)
+set(CPACK_PACKAGE_CONTACT "The mprx project")
+set(CPACK_STRIP_FILES ON)
+set(CPACK_DEBIAN_FILE_NAME DEB-DEFAULT)
+set(CPACK_DEBIAN_PACKAGE_SECTION admin)
+set(CPACK_DEBIAN_PACKAGE_SHLIBDEPS ON)
+set(CPACK_DEBIAN_PACKAGE_CONTROL_EXTRA ${PROJECT_SOURCE_DIR}/systemd/postinst ${PROJECT_SOURCE_DIR}/systemd/prerm)
+set(CPACK_DEBIAN_PACKAGE_CONTROL_STRICT_PERMISSION ON)
+include(CPack)

@@ -39,11 +39,11 @@ def tasks_in_ms(timings: Sequence[tuple[float, float, float]], prefix: str = "t"
 
 
 def measured_overheads() -> Json:
-    """What `mprx doctor` recommends for this host."""
-    done = subprocess.run([MPRX, "doctor", "--json"], capture_output=True, text=True, check=False)
-    report = json.loads(done.stdout)
-    if "overheads" not in report:
+    """The middle of three recommendations by `mprx doctor`, since a stall can inflate one."""
+    reports = [json.loads(subprocess.run([MPRX, "doctor", "--json"], capture_output=True, check=False).stdout) for _ in range(3)]
+    if not all("overheads" in report for report in reports):
         raise SystemExit("This needs real-time scheduling and free CPUs; `mprx doctor` says more.")
+    report = sorted(reports, key=lambda report: int(report["switch"]["p99_ns"]))[1]
     pairs = report["overheads"].partition("{")[2].rstrip("}").split(", ")
     return dict(pair.split(": ") for pair in pairs)
 

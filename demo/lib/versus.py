@@ -110,9 +110,11 @@ def compare(host: str, scale: int, settings: Json) -> Iterator[list[str]]:
     # SCHED_DEADLINE takes every CPU of the host, so there is one task more than there are CPUs.
     heavy = [Task(f"heavy{i}", 100_000 * scale, 56_000 * scale, 54_000 * scale) for i in range(len(CPUS) + 1)]
     counts = [count_misses(scheduler, heavy, 5000 * scale, {**settings, "frame": f"{20 * scale}ms"}) for scheduler in SCHEDULERS]
+    # SCHED_DEADLINE outranks the stall meter, so only mprx's misses can be set against stalls.
+    notes = [f"; {counts[0][2]} with no stall" if counts[0][1] else "", ""]
     yield [f"misses of {len(heavy)} ({100 * scale} ms, {54 * scale} ms) tasks", host,
-           *(f"{misses} of {jobs}; {unexplained} with no stall" if jobs else "refused" for jobs, misses, unexplained in counts),
-           winner(*(unexplained if jobs else 1e9 for jobs, _, unexplained in counts))]
+           *(f"{misses} of {jobs}{note}" if jobs else "refused" for (jobs, misses, _), note in zip(counts, notes)),
+           winner(*(misses if jobs else 1e9 for jobs, misses, _ in counts))]
     for label, measure in ((f"overshoot of a {scale} ms budget, us", overshoots), ("release to first instruction, us", latencies)):
         found = [measure(scheduler, scale, settings) for scheduler in SCHEDULERS]
         yield [label, host, *map(spread, found), winner(*(abs(quantile(values or [1e18], 0.5)) for values in found))]

@@ -13,7 +13,8 @@ static bool accepts(const struct system *system, uint64_t seed)
     plan_make(system, &plan);
     bool accepted = plan.schedulable;
     for (uint32_t sporadic = 0; accepted && sporadic < 2; sporadic++) {
-        struct scenario scenario = {sporadic, true, plan.table.slots[seed % plan.table.count].end, seed};
+        struct scenario scenario = {sporadic, true, plan.table.slots[seed % plan.table.count].end,
+                                    seed};
         if (simulated_faults(&plan, scenario, min_i64(NS_PER_S, 2000 * plan.frame.length))) {
             printf("an accepted set missed a deadline:\n%s", system_as_yaml(system));
             exit(1);
@@ -23,7 +24,8 @@ static bool accepts(const struct system *system, uint64_t seed)
     return accepted;
 }
 
-static void measure(uint32_t sets, uint32_t cpus, bool constrained, bool overheads, uint32_t percent)
+static void measure(uint32_t sets, uint32_t cpus, bool constrained, bool overheads,
+                    uint32_t percent)
 {
     uint32_t counts[STRATEGIES] = {0};
     struct random random = seeded(percent);
@@ -33,12 +35,14 @@ static void measure(uint32_t sets, uint32_t cpus, bool constrained, bool overhea
         system_use_cpus(&system, cpus);
         if (!overheads)
             system.overheads = (struct overheads){0};
-        system_add_load(&system, &random, 3 * cpus, cpus * percent / 100.0, 10 * NS_PER_MS, 200 * NS_PER_MS, constrained);
+        system_add_load(&system, &random, 3 * cpus, cpus * percent / 100.0, 10 * NS_PER_MS,
+                        200 * NS_PER_MS, constrained);
         for (system.strategy = 0; system.strategy < STRATEGIES; system.strategy++)
             counts[system.strategy] += accepts(&system, set);
         system_free(&system);
     }
-    printf("%d %d %u %u %u %u %u %u\n", constrained, overheads, percent, counts[0], counts[1], counts[2], counts[3], counts[4]);
+    printf("%d %d %u %u %u %u %u %u\n", constrained, overheads, percent, counts[0], counts[1],
+           counts[2], counts[3], counts[4]);
 }
 
 int main(int argc, char **argv)
@@ -48,6 +52,7 @@ int main(int argc, char **argv)
         return 2;
     for (uint32_t setting = 0; setting < 4; setting++)
         for (size_t i = 0; i < COUNT_OF(loads); i++)
-            measure((uint32_t)strtoul(argv[1], NULL, 10), (uint32_t)strtoul(argv[2], NULL, 10), setting / 2, setting % 2, loads[i]);
+            measure((uint32_t)strtoul(argv[1], NULL, 10), (uint32_t)strtoul(argv[2], NULL, 10),
+                    setting / 2, setting % 2, loads[i]);
     return 0;
 }

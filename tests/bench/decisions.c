@@ -52,17 +52,20 @@ static double event_cost(const struct plan *plan)
 
 int main(void)
 {
-    static const uint32_t sizes[][2] = {{10, 2}, {100, 2}, {1000, 2}, {100, 8}, {1000, 8}, {100, 64}, {1000, 64}};
+    static const uint32_t sizes[][2] = {{10, 2},   {100, 2},  {1000, 2}, {100, 8},
+                                        {1000, 8}, {100, 64}, {1000, 64}};
     for (size_t i = 0; i < COUNT_OF(sizes); i++) {
         struct system system;
         struct plan plan;
         struct random random = seeded(i);
         system_init(&system);
         system_use_cpus(&system, sizes[i][1]);
-        system_add_load(&system, &random, sizes[i][0], (double)min_i64(sizes[i][0] / 5, sizes[i][1] * 3 / 4),
-                        10 * NS_PER_MS, 200 * NS_PER_MS, false);
+        system_add_load(&system, &random, sizes[i][0],
+                        (double)min_i64(sizes[i][0] / 5, sizes[i][1] * 3 / 4), 10 * NS_PER_MS,
+                        200 * NS_PER_MS, false);
         baseline_plan(&system, BASELINE_GEDF, &plan);
-        printf("%u %u %.0f %.0f\n", sizes[i][0], sizes[i][1], boundary_cost(&plan), event_cost(&plan));
+        printf("%u %u %.0f %.0f\n", sizes[i][0], sizes[i][1], boundary_cost(&plan),
+               event_cost(&plan));
         plan_free(&plan);
         system_free(&system);
     }

@@ -20,7 +20,8 @@ static bool is(const char *name)
 
 static void spin(ns_t work)
 {
-    for (ns_t end = clock_read(CLOCK_THREAD_CPUTIME_ID) + work; clock_read(CLOCK_THREAD_CPUTIME_ID) < end;)
+    for (ns_t end = clock_read(CLOCK_THREAD_CPUTIME_ID) + work;
+         clock_read(CLOCK_THREAD_CPUTIME_ID) < end;)
         continue;
 }
 
@@ -60,10 +61,12 @@ static void *serve(void *argument)
     const char *name = argument;
     struct mprx_task *task = NULL;
     struct mprx_task *again = NULL;
-    if (mprx_attach("absent", &task) != -ENOENT || mprx_attach(name, &task) != 0 || mprx_attach(name, &again) != -EBUSY)
+    if (mprx_attach("absent", &task) != -ENOENT || mprx_attach(name, &task) != 0 ||
+        mprx_attach(name, &again) != -EBUSY)
         abort();
     for (struct mprx_job job; mprx_wait(task, &job) == 0;) {
-        printf("%s %" PRId64 " %" PRId64 " %" PRId64 " %d\n", name, job.number, job.release_ns, clock_now(), job.previous_overran);
+        printf("%s %" PRId64 " %" PRId64 " %" PRId64 " %d\n", name, job.number, job.release_ns,
+               clock_now(), job.previous_overran);
         if (is("mutex") && pthread_mutex_lock(&lock) == 0) {
             spin(4 * NS_PER_MS);
             pthread_mutex_unlock(&lock);

@@ -43,7 +43,8 @@ static bool naive_test(const struct taskset *set, ns_t frame, uint32_t lanes, ns
 {
     for (ns_t t = 1; t < NAIVE_HORIZON; t++)
         for (uint32_t k = 0; k < set->count; k++)
-            if (t >= set->tasks[k].deadline && naive_demand(set, lanes, k, t) > naive_supply(frame, lanes, last, t))
+            if (t >= set->tasks[k].deadline &&
+                naive_demand(set, lanes, k, t) > naive_supply(frame, lanes, last, t))
                 return false;
     return true;
 }
@@ -55,13 +56,15 @@ TEST(the_fast_test_agrees_with_one_that_tries_every_tick)
     while (verdicts[0] < 1500 || verdicts[1] < 1500) {
         struct timing tasks[TASKS];
         uint32_t lanes = (uint32_t)random_between(&random, 1, 3);
-        struct taskset set = {tasks, (uint32_t)random_between(&random, lanes + 1, TASKS), SCHEDULER_EDF, 0, false};
+        struct taskset set = {tasks, (uint32_t)random_between(&random, lanes + 1, TASKS),
+                              SCHEDULER_EDF, 0, false};
         for (uint32_t i = 0; i < set.count; i++)
             tasks[i] = random_timing(&random, 30, 1);
         ns_t frame = random_between(&random, 1, 8);
         struct share share = {lanes, lanes > 1 ? frame : 0, random_between(&random, 1, frame)};
         /* With this much to spare, no window beyond the naive horizon can fail. */
-        if (taskset_utilisation(tasks, set.count) + 0.15 > (double)share_budget(&share) / (double)frame)
+        if (taskset_utilisation(tasks, set.count) + 0.15 >
+            (double)share_budget(&share) / (double)frame)
             continue;
         struct supply supply;
         struct violation violation;
@@ -100,7 +103,8 @@ TEST(the_supply_of_slots_is_that_of_their_worst_window)
 }
 
 /* Each tick, the `cpus` most urgent jobs run. False at the first miss. */
-static bool naive_schedule(const struct system *system, bool by_laxity, ns_t duration, ns_t *responses)
+static bool naive_schedule(const struct system *system, bool by_laxity, ns_t duration,
+                           ns_t *responses)
 {
     ns_t left[TASKS] = {0};
     for (ns_t t = 0; t < duration; t++) {
@@ -108,7 +112,9 @@ static bool naive_schedule(const struct system *system, bool by_laxity, ns_t dur
         for (uint32_t i = 0; i < system->task_count; i++) {
             const struct timing *task = &system->tasks[i].timing;
             left[i] = t % task->period ? left[i] : task->wcet;
-            keys[i] = left[i] ? (t - t % task->period + task->deadline - by_laxity * left[i]) * TASKS + i : INT64_MAX;
+            keys[i] =
+                left[i] ? (t - t % task->period + task->deadline - by_laxity * left[i]) * TASKS + i
+                        : INT64_MAX;
         }
         for (uint32_t i = 0; i < system->task_count; i++) {
             const struct timing *task = &system->tasks[i].timing;
@@ -144,7 +150,9 @@ TEST(the_core_schedules_as_global_edf_and_llf_do)
         simulator_finish(&simulator);
         assert_int_equal(simulator_faults(&simulator) == 0, meets);
         for (uint32_t i = 0; meets && i < system.task_count; i++)
-            assert_int_equal(counter_get(&simulator.clusters[0]->core.tasks[i].counters.response_sum), responses[i]);
+            assert_int_equal(
+                counter_get(&simulator.clusters[0]->core.tasks[i].counters.response_sum),
+                responses[i]);
         simulator_free(&simulator);
         plan_free(&plan);
         system_free(&system);

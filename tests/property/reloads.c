@@ -3,7 +3,8 @@
 static const char steady[] =
     "frame: 4ms\n"
     "clusters:\n"
-    "  - {name: wide, tasks: [{name: a, period: 40ms, wcet: 15ms}, {name: b, period: 44ms, wcet: 15ms},\n"
+    "  - {name: wide, tasks: [{name: a, period: 40ms, wcet: 15ms}, {name: b, period: 44ms, wcet: "
+    "15ms},\n"
     "                         {name: c, period: 50ms, wcet: 15ms}]}\n"
     "  - {name: tight, tasks: [{name: d, period: 7ms, wcet: 2ms, deadline: 5ms}]}\n"
     "tasks: [{name: e, period: 9ms, wcet: 3ms}]\n";
@@ -38,7 +39,8 @@ TEST(a_thousand_reloads_lose_no_job_of_an_unchanged_cluster)
         plan_succeed(simulator.plan, &system, next, &origins);
         assert_int_equal(simulator_faults(&simulator), 0);
         if (next->schedulable) {
-            assert_true(origins[0] == 0 && origins[1] == 1 && origins[next->cluster_count - 1] != NO_INDEX);
+            assert_true(origins[0] == 0 && origins[1] == 1 &&
+                        origins[next->cluster_count - 1] != NO_INDEX);
             simulator_adopt(&simulator, next, origins);
             plan_free(&plans[reloads++ % 2]);
         } else {
@@ -50,7 +52,8 @@ TEST(a_thousand_reloads_lose_no_job_of_an_unchanged_cluster)
     }
     simulator_finish(&simulator);
     assert_int_equal(simulator_faults(&simulator), 0);
-    assert_int_equal(counter_get(&simulator.clusters[1]->core.tasks[0].counters.jobs), div_up(simulator.now, 7 * MS));
+    assert_int_equal(counter_get(&simulator.clusters[1]->core.tasks[0].counters.jobs),
+                     div_up(simulator.now, 7 * MS));
     assert_true(refused > 0);
     simulator_free(&simulator);
     plan_free(&plans[0]);

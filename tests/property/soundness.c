@@ -88,16 +88,20 @@ TEST(a_slot_just_below_the_budget_misses)
 {
     struct system system;
     struct plan plan;
-    system_from_yaml(&system, "{frame: 4ms, tasks: [{name: a, period: 10ms, wcet: 3ms, deadline: 7ms}]}", 1);
+    system_from_yaml(&system,
+                     "{frame: 4ms, tasks: [{name: a, period: 10ms, wcet: 3ms, deadline: 7ms}]}", 1);
     plan_make(&system, &plan);
     struct slot *slot = plan.table.slots;
-    assert_int_equal(simulated_faults(&plan, (struct scenario){false, true, slot->end, 0}, 100 * MS), 0);
+    assert_int_equal(
+        simulated_faults(&plan, (struct scenario){false, true, slot->end, 0}, 100 * MS), 0);
     slot->end -= 150 * US;
-    assert_true(simulated_faults(&plan, (struct scenario){false, true, slot->end, 0}, 100 * MS) > 0);
+    assert_true(simulated_faults(&plan, (struct scenario){false, true, slot->end, 0}, 100 * MS) >
+                0);
     plan_free(&plan);
     system_free(&system);
 }
 
-RUN_TESTS(cmocka_unit_test(accepted_edf_clusters_never_miss), cmocka_unit_test(accepted_dm_clusters_never_miss),
+RUN_TESTS(cmocka_unit_test(accepted_edf_clusters_never_miss),
+          cmocka_unit_test(accepted_dm_clusters_never_miss),
           cmocka_unit_test(whatever_a_strategy_accepts_never_misses),
           cmocka_unit_test(a_slot_just_below_the_budget_misses))

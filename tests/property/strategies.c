@@ -43,7 +43,8 @@ TEST(vc_idt_fills_every_cpu_and_keeps_its_preemption_bound)
         for (int64_t left = INT64_C(100) * system.cpus.count; left > 0;) {
             int64_t percent = min_i64(left, random_between(&random, 1, 100));
             ns_t period = random_between(&random, 1, 12) * MS;
-            system_add_task(&system, NULL, (struct timing){period, period * percent / 100, period, false});
+            system_add_task(&system, NULL,
+                            (struct timing){period, period * percent / 100, period, false});
             left -= percent;
         }
         assert_true(accepts(&system, STRATEGY_AUTO));
@@ -83,13 +84,14 @@ TEST(the_budget_does_not_depend_on_the_time_unit)
             for (size_t i = 0; i < COUNT_OF(tasks); i++)
                 tasks[i] = random_timing(&random, 30, units[u]);
             struct taskset set = {tasks, COUNT_OF(tasks), SCHEDULER_EDF, 0, false};
-            verdicts[u] = taskset_least_share(&set, &(struct frame){2 * units[u], 2 * units[u], 0}, 4,
-                                              EFFORT_FINAL, &shares[u], &violation);
+            verdicts[u] = taskset_least_share(&set, &(struct frame){2 * units[u], 2 * units[u], 0},
+                                              4, EFFORT_FINAL, &shares[u], &violation);
         }
         assert_int_equal(verdicts[0], verdicts[1]);
         if (verdicts[0] == VERDICT_PROVED) {
             ns_t scaled = share_budget(&shares[1]) / (units[1] / units[0]);
-            assert_in_range(share_budget(&shares[0]), scaled - scaled / 1000, scaled + scaled / 1000);
+            assert_in_range(share_budget(&shares[0]), scaled - scaled / 1000,
+                            scaled + scaled / 1000);
             compared++;
         }
     }

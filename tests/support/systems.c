@@ -83,9 +83,12 @@ void system_add_load(struct system *system, struct random *random, uint32_t coun
     }
     for (uint32_t i = 0; i < count; i++) {
         double ratio = (double)period_max / (double)period_min;
-        ns_t period = (ns_t)((double)period_min * pow(ratio, uniform(random))) / NS_PER_MS * NS_PER_MS;
+        ns_t period =
+            (ns_t)((double)period_min * pow(ratio, uniform(random))) / NS_PER_MS * NS_PER_MS;
         ns_t wcet = max_i64(1, (ns_t)((double)period * load * weights[i] / sum / 1000)) * 1000;
-        ns_t deadline = constrained ? random_between(random, (wcet + period) / 2000, period / 1000) * 1000 : period;
+        ns_t deadline = constrained
+                            ? random_between(random, (wcet + period) / 2000, period / 1000) * 1000
+                            : period;
         system_add_task(system, NULL, (struct timing){period, wcet, deadline, false});
     }
     free(weights);

@@ -37,8 +37,10 @@ TEST(a_job_past_its_wcet_waits_for_the_next_budget)
 TEST(only_a_release_that_preempts_wakes_the_lane)
 {
     struct core core;
-    open_core(&core, "{name: a, period: 100ns, wcet: 50ns, deadline: 60ns},"
-                     "{name: b, period: 200ns, wcet: 1ns}, {name: c, period: 200ns, wcet: 1ns, deadline: 5ns}");
+    open_core(
+        &core,
+        "{name: a, period: 100ns, wcet: 50ns, deadline: 60ns},"
+        "{name: b, period: 200ns, wcet: 1ns}, {name: c, period: 200ns, wcet: 1ns, deadline: 5ns}");
     core_activate(&core, 1, 10);
     core_activate(&core, 2, 20);
     assert_int_equal(step(&core, 0, 0, false).wake, 20);
@@ -84,6 +86,8 @@ TEST(after_a_stall_it_skips_to_the_present_and_counts_what_was_lost)
     core_free(&core);
 }
 
-RUN_TESTS(cmocka_unit_test(a_job_past_its_wcet_waits_for_the_next_budget), cmocka_unit_test(only_a_release_that_preempts_wakes_the_lane),
-          cmocka_unit_test(triggers_are_kept_a_period_apart), cmocka_unit_test(a_restart_gains_no_early_release),
+RUN_TESTS(cmocka_unit_test(a_job_past_its_wcet_waits_for_the_next_budget),
+          cmocka_unit_test(only_a_release_that_preempts_wakes_the_lane),
+          cmocka_unit_test(triggers_are_kept_a_period_apart),
+          cmocka_unit_test(a_restart_gains_no_early_release),
           cmocka_unit_test(after_a_stall_it_skips_to_the_present_and_counts_what_was_lost))

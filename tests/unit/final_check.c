@@ -6,8 +6,11 @@ static void assert_refused_after(void (*tamper)(struct plan *), enum obstacle ob
 {
     struct system system;
     struct plan plan;
-    system_from_yaml(&system, "{frame: 20ms, strategy: vc-idt, tasks: [{name: a, period: 200ms, wcet: 108ms},"
-                     "{name: b, period: 200ms, wcet: 108ms}, {name: c, period: 200ms, wcet: 108ms}]}", 2);
+    system_from_yaml(
+        &system,
+        "{frame: 20ms, strategy: vc-idt, tasks: [{name: a, period: 200ms, wcet: 108ms},"
+        "{name: b, period: 200ms, wcet: 108ms}, {name: c, period: 200ms, wcet: 108ms}]}",
+        2);
     plan_make(&system, &plan);
     assert_true(plan.schedulable);
     assert_int_equal(plan.table.count, 4);
@@ -73,6 +76,8 @@ TEST(tasks_are_tested_on_the_slots)
     assert_refused_after(grow_a_task, OBSTACLE_DEMAND);
 }
 
-RUN_TESTS(cmocka_unit_test(two_slots_may_not_overlap), cmocka_unit_test(a_slot_may_not_reach_into_the_gap),
-          cmocka_unit_test(slots_must_supply_the_stated_budget), cmocka_unit_test(a_wrapped_cluster_may_not_be_on_both_cpus),
+RUN_TESTS(cmocka_unit_test(two_slots_may_not_overlap),
+          cmocka_unit_test(a_slot_may_not_reach_into_the_gap),
+          cmocka_unit_test(slots_must_supply_the_stated_budget),
+          cmocka_unit_test(a_wrapped_cluster_may_not_be_on_both_cpus),
           cmocka_unit_test(tasks_are_tested_on_the_slots))

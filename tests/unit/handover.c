@@ -33,7 +33,8 @@ static void *read_tables(void *argument)
         last = frame;
         uint64_t before = table->generation;
         table = handover_enter(&stress->handover, reader, frame, table);
-        stress->violations += table->table.count != table->generation || table->generation - before > 1;
+        stress->violations +=
+            table->table.count != table->generation || table->generation - before > 1;
         /* All that enter a frame while it is the present one get the same table. */
         if (stress->frame == frame) {
             uint64_t ours = (uint64_t)frame << 16 | table->generation;
@@ -99,4 +100,5 @@ TEST(quantiles_are_within_a_bucket)
 }
 
 RUN_TESTS(cmocka_unit_test(all_readers_change_table_at_one_frame_and_none_uses_a_freed_one),
-          cmocka_unit_test(a_full_ring_drops_the_newest_and_counts_them), cmocka_unit_test(quantiles_are_within_a_bucket))
+          cmocka_unit_test(a_full_ring_drops_the_newest_and_counts_them),
+          cmocka_unit_test(quantiles_are_within_a_bucket))

@@ -3,7 +3,8 @@
 #include "analysis/interface.h"
 #include "tests/support/testing.h"
 
-#define assert_near(value, expected) assert_in_range(value, (expected) * 998 / 1000, (expected) * 1002 / 1000)
+#define assert_near(value, expected)                                                               \
+    assert_in_range(value, (expected)*998 / 1000, (expected)*1002 / 1000)
 
 static void load_table_1(struct system *system)
 {
@@ -40,15 +41,18 @@ TEST(the_printed_test_on_lsbf_gives_the_recomputed_interfaces)
     static const struct {
         ns_t frame, with_delay, without;
         uint32_t lanes;
-    } expected[] = {{6 * MS, 7983 * US, 7961 * US, 2}, {8 * MS, 1150 * US, 1129 * US, 1}, {5 * MS, 5938 * US, 5829 * US, 2}};
+    } expected[] = {{6 * MS, 7983 * US, 7961 * US, 2},
+                    {8 * MS, 1150 * US, 1129 * US, 1},
+                    {5 * MS, 5938 * US, 5829 * US, 2}};
     struct system system;
     load_table_1(&system);
     for (size_t c = 0; c < COUNT_OF(expected); c++) {
         struct taskset set = cluster_taskset(&system.clusters[c], 0);
         set.printed = true;
         for (uint32_t bare = 0; bare < 2; bare++) {
-            struct interface found = interface_least(&set, (struct interface_method){SUPPLY_LINEAR, MS, bare},
-                                                     expected[c].frame, interface_lanes_bound(&set));
+            struct interface found =
+                interface_least(&set, (struct interface_method){SUPPLY_LINEAR, MS, bare},
+                                expected[c].frame, interface_lanes_bound(&set));
             assert_near(found.budget, bare ? expected[c].without : expected[c].with_delay);
             assert_int_equal(found.lanes, expected[c].lanes);
         }
@@ -57,7 +61,8 @@ TEST(the_printed_test_on_lsbf_gives_the_recomputed_interfaces)
     system_free(&system);
 }
 
-static void assert_refused_and_missing(const struct timing *tasks, uint32_t count, uint32_t cpus, bool printed_accepts)
+static void assert_refused_and_missing(const struct timing *tasks, uint32_t count, uint32_t cpus,
+                                       bool printed_accepts)
 {
     struct system system;
     struct plan plan;
@@ -66,7 +71,9 @@ static void assert_refused_and_missing(const struct timing *tasks, uint32_t coun
     system.overheads = (struct overheads){0};
     struct cluster *cluster = system_add_cluster(&system, SCHEDULER_EDF);
     for (uint32_t i = 0; i < count; i++)
-        system_add_task(&system, cluster, (struct timing){tasks[i].period * MS, tasks[i].wcet * MS, tasks[i].deadline * MS, false});
+        system_add_task(&system, cluster,
+                        (struct timing){tasks[i].period * MS, tasks[i].wcet * MS,
+                                        tasks[i].deadline * MS, false});
     plan_make(&system, &plan);
     assert_false(plan.schedulable);
     plan_free(&plan);
@@ -77,7 +84,8 @@ static void assert_refused_and_missing(const struct timing *tasks, uint32_t coun
     struct supply supply;
     struct violation violation;
     supply_from_share(&supply, 1, &(struct share){cpus, cpus > 1, 1});
-    enum verdict printed = taskset_test(&(struct taskset){tasks, count, SCHEDULER_EDF, 0, true}, &supply, EFFORT_FINAL, &violation);
+    enum verdict printed = taskset_test(&(struct taskset){tasks, count, SCHEDULER_EDF, 0, true},
+                                        &supply, EFFORT_FINAL, &violation);
     assert_int_equal(printed == VERDICT_PROVED, printed_accepts);
 }
 
@@ -98,9 +106,11 @@ TEST(us_edf_admits_by_the_test_and_not_by_its_bound)
 {
     struct system system;
     struct plan plan;
-    system_from_yaml(&system, "{strategy: us-edf, overheads: {switch: 0, housekeeping: 0}, tasks: ["
+    system_from_yaml(&system,
+                     "{strategy: us-edf, overheads: {switch: 0, housekeeping: 0}, tasks: ["
                      "{name: a, period: 100ms, wcet: 90ms}, {name: b, period: 100ms, wcet: 38ms},"
-                     "{name: c, period: 100ms, wcet: 65ms}]}", 2);
+                     "{name: c, period: 100ms, wcet: 65ms}]}",
+                     2);
     plan_make(&system, &plan);
     assert_false(plan.schedulable);
     plan_free(&plan);
@@ -132,4 +142,5 @@ RUN_TESTS(cmocka_unit_test(table_1_gets_the_least_budgets_and_fits_three_cpus),
           cmocka_unit_test(what_the_printed_theorem_wrongly_accepts_is_refused),
           cmocka_unit_test(what_the_shortcut_on_test_points_misses_is_refused),
           cmocka_unit_test(us_edf_admits_by_the_test_and_not_by_its_bound),
-          cmocka_unit_test(the_general_supply_is_clamped_at_zero), cmocka_unit_test(both_transformations_keep_the_budget))
+          cmocka_unit_test(the_general_supply_is_clamped_at_zero),
+          cmocka_unit_test(both_transformations_keep_the_budget))

@@ -1,0 +1,49 @@
+"""What the guest's tests share. Emulation is slow, so frames are long and a switch is dear."""
+
+import json
+import os
+import subprocess
+from pathlib import Path
+
+from demo.lib.product import Json
+from tests.support.live import LiveCase
+
+SLOW = {"cpus": [2, 3], "frame": "250ms", "overheads": {"switch": "10ms"}}
+SPINNER = ["sha256sum", "/dev/zero"]
+UNIT = "mprx@test"
+
+
+def output(*command: object, check: bool = True) -> str:
+    done = subprocess.run(list(map(str, command)), stdout=subprocess.PIPE, stderr=subprocess.STDOUT, text=True, check=False)
+    if check and done.returncode:
+        raise AssertionError(f"{command} gave {done.returncode}: {done.stdout}\n{journal()}")
+    return done.stdout.strip()
+
+
+def journal() -> str:
+    return output("journalctl", "-u", UNIT, "-n", 30, "--no-pager", check=False)
+
+
+def unit(name: str) -> str:
+    return output("systemctl", "show", UNIT, "--value", "-p", name)
+
+
+class GuestCase(LiveCase):
+    def setUp(self) -> None:
+        super().setUp()
+        del os.environ["MPRX_RUNTIME_DIR"]
+
+    def configure(self, system: Json | str) -> None:
+        Path("/etc/mprx").mkdir(exist_ok=True)
+        Path("/etc/mprx/test.yaml").write_text(system if isinstance(system, str) else json.dumps({**SLOW, **system}))
+
+    def serve(self, system: Json) -> None:
+        self.configure(system)
+        self.addCleanup(output, "systemctl", "reset-failed")
+        self.addCleanup(output, "systemctl", "stop", UNIT)
+        output("systemctl", "start", UNIT)
+
+    def change(self, path: str, value: object) -> None:
+        """Until the test ends."""
+        self.addCleanup(Path(path).write_text, Path(path).read_text())
+        Path(path).write_text(str(value))

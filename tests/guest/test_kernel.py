@@ -1,0 +1,101 @@
+"""Behaviour on a PREEMPT_RT kernel, by its own trace and log."""
+
+import re
+import time
+from pathlib import Path
+
+from demo.lib.kernel_trace import KernelTrace, Stretch, time_at_concurrency, time_within
+from demo.lib.product import CPUS, MS, Json, tasks_in_ms
+from demo.lib.witnesses import StallMeter
+from tests.guest.guest import SLOW, SPINNER, GuestCase, output
+from tests.support.live import outside_slots, wait_for
+
+TIMERFD = """import ctypes, os, struct, time
+libc = ctypes.CDLL(None)
+timer = libc.timerfd_create(time.CLOCK_MONOTONIC, 0)
+libc.timerfd_settime(timer, 0, struct.pack("4q", 0, 500_000_000, 0, 500_000_000), None)
+print("expirations", *[struct.unpack("q", os.read(timer, 8))[0] for _ in range(10)])
+"""
+
+
+class Kernel(GuestCase):
+    def traced(self, seconds: int, system: Json, *options: object) -> tuple[Json, list[Stretch]]:
+        trace = KernelTrace()
+        self.addCleanup(trace.close)
+        summary = self.run_for(seconds, {**SLOW, **system}, *options)
+        stretches = [stretch for stretch in trace.stop() if stretch.promoted]
+        for cluster in summary["plan"]["clusters"]:
+            own = [stretch for stretch in stretches if stretch.name in cluster["tasks"]]
+            self.assertEqual([s for s in own if outside_slots(s, summary, cluster["name"], 60 * MS)], [])
+            self.assertLessEqual(max(time_at_concurrency(own), default=0), cluster["concurrency"])
+        return summary, stretches
+
+    def assert_work_in_each_period(self, summary: Json, stretches: list[Stretch], name: str, period: int, work: int) -> None:
+        own = [stretch for stretch in stretches if stretch.name == name]
+        for at in range(summary["epoch_ns"], summary["epoch_ns"] + summary["duration_ns"], period * MS):
+            self.assertGreaterEqual(time_within(own, at - 10 * MS, at + period * MS), 0.98 * work * MS, name)
+
+    def test_the_introductions_example_meets_its_deadlines(self) -> None:
+        """The paper's unit is a second here, and jobs use 70% of their wcet, for the gap and emulation."""
+        tasks = tasks_in_ms([(3000, 2000, 3000)] * 4 + [(6000, 4000, 6000), (6000, 3000, 6000)])
+        for task in tasks:
+            task["spin"] = f"{int(task['wcet'][:-2]) * 7 // 10}ms"
+        summary, stretches = self.traced(12, {"cpus": "0-3", "clusters": [
+            {"name": "first", "scheduler": "llf", "reserve": "168%", "tasks": tasks[:3]},
+            {"name": "second", "reserve": "168%", "tasks": tasks[3:]}]}, "--unproven")
+        for task in tasks:
+            self.assert_work_in_each_period(summary, stretches, task["name"], int(task["period"][:-2]), int(task["spin"][:-2]))
+        self.assertEqual(summary["misses_within_wcet"], 0)
+
+    def test_a_wrapped_cluster_on_several_cpus_keeps_to_its_slots_and_its_cap(self) -> None:
+        tasks = [{**task, "spin": "600ms"} for task in tasks_in_ms([(3000, 750, 3000)] * 3)]
+        summary, stretches = self.traced(9, {"cpus": "1-3", "clusters": [
+            {"name": "wide", "reserve": "130%", "tasks": tasks},
+            *({"name": name, "command": SPINNER, "reserve": "50%", "slack": "none"} for name in "ab")]})
+        self.assertTrue(summary["proved"])
+        self.assertEqual(len({stretch.cpu for stretch in stretches if stretch.name[0] == "t"}), 3)
+        for task in tasks:
+            self.assert_work_in_each_period(summary, stretches, task["name"], 3000, 600)
+
+    def test_a_timerfd_wakes_its_program_beside_a_spinning_neighbour(self) -> None:
+        run = self.start({**SLOW, "cpus": [3], "clusters": [
+            {"name": "sleeper", "command": ["python3", "-c", TIMERFD], "reserve": "20%", "startup": "1s", "on_exit": "stop-system"},
+            {"name": "spinner", "command": SPINNER, "reserve": "60%"}]}, seconds=60, wait=False)
+        self.finish(run, 0)
+        self.assertIn("expirations" + " 1" * 10, self.log())
+
+    def test_other_units_neither_delay_the_dispatchers_nor_upset_the_kernel(self) -> None:
+        self.serve({"clusters": [{"name": name, "command": SPINNER, "reserve": "40%", "slack": slack}
+                                 for name, slack in zip("abcd", ("none", "idle") * 2)]})
+        status = self.json("status")
+        meter = StallMeter(CPUS[2:])
+        self.addCleanup(meter.stop)
+        trace = KernelTrace()
+        self.addCleanup(trace.close)
+        since = time.monotonic_ns()
+        for _ in range(20):
+            output("systemd-run", "--wait", "--quiet", "-p", "MemoryMax=50M", "true")
+        until = time.monotonic_ns()
+        dispatchers = [stretch for stretch in trace.stop() if stretch.priority == 90]
+        frames = range(status["epoch_ns"], until - 300 * MS, 250 * MS)
+        boundaries = [(slot["cpu"], at + slot["end_ns"]) for at in frames if at > since for slot in status["plan"]["slots"]]
+        self.assertGreater(len(boundaries), 20)
+        self.assertEqual([at for cpu, at in boundaries
+                          if not any(s.cpu == cpu and -20 * MS < s.start - at < 30 * MS + meter.stalled(at, s.start) for s in dispatchers)], [])
+        self.assertEqual(re.findall(r".*(?:rcu.*stall|RT throttling).*", output("dmesg")), [])
+
+    def test_a_cpu_that_goes_offline_ends_the_run_safely(self) -> None:
+        run = self.start({**SLOW, "clusters": [{"name": "p", "command": SPINNER, "reserve": "120%"}]}, seconds=60)
+        self.change("/sys/devices/system/cpu/cpu3/online", 0)
+        self.assertRegex(self.finish(run, 3)["error"], "CPU 3 went offline|guardian ended")
+        self.assertTrue(wait_for(lambda: not self.survivors(), 2))
+
+    def test_idle_latency_is_limited_only_while_it_runs(self) -> None:
+        def limit() -> int:
+            with Path("/dev/cpu_dma_latency").open("rb", 0) as device:
+                return int.from_bytes(device.read(4), "little")
+
+        run = self.start({**SLOW, "tuning": {"idle_latency": "7us"}, "clusters": [{"name": "p", "reserve": "5%"}]})
+        self.assertEqual(limit(), 7)
+        run.kill()
+        self.assertTrue(wait_for(lambda: limit() > 7, 3))

@@ -1,0 +1,89 @@
+"""The installed service, under systemd."""
+
+import json
+import os
+import shutil
+import signal
+import time
+from pathlib import Path
+
+from demo.lib.product import Json
+from tests.guest.guest import SPINNER, UNIT, GuestCase, journal, output, unit
+from tests.support.case import by_name
+from tests.support.live import read_or_empty, wait_for
+
+RUNAWAY = {"name": "runaway", "period": "500ms", "wcet": "50ms", "spin": "forever"}
+HOG = {"name": "hog", "command": SPINNER, "reserve": "20%", "slack": "none"}
+SYSTEM = {"clusters": [HOG], "tasks": [RUNAWAY]}
+
+
+class Service(GuestCase):
+    def workloads(self) -> list[int]:
+        return [cluster["pid"] for cluster in self.json("status")["clusters"]]
+
+    def test_start_status_reload_and_stop(self) -> None:
+        self.serve(SYSTEM)
+        before = self.workloads()
+        self.assertIn("mprx@test.service", Path(f"/proc/{before[0]}/cgroup").read_text())
+        self.assertIn("CapEff:\t0000000000800000", Path(f"/proc/{unit('MainPID')}/status").read_text())
+        self.assertIn("CapPrm:\t0000000000000000", Path(f"/proc/{before[0]}/status").read_text())
+        time.sleep(5)
+        self.assertRegex(unit("StatusText"), r"2 clusters on 2 CPUs .* [1-9]\d* overruns")
+        entries = output("journalctl", "-o", "json", "MPRX_EVENT=overrun", f"_PID={unit('MainPID')}").splitlines()
+        self.assertEqual((json.loads(entries[0])["MPRX_TASK"], len(entries)), ("runaway", 6))
+
+        self.configure({**SYSTEM, "clusters": [HOG, {"name": "new", "command": ["sleep", "99"], "reserve": "10%"}]})
+        output("systemctl", "reload", UNIT)
+        self.assertEqual(self.workloads()[::2], before)
+        self.configure({**SYSTEM, "clusters": [{**HOG, "reserve": "190%"}]})
+        self.assertIn("failed", output("systemctl", "reload", UNIT, check=False))
+        self.assertIn("reload refused", journal())
+        self.assertEqual((self.workloads()[::2], unit("NRestarts")), (before, "0"))
+
+        output("systemctl", "stop", UNIT)
+        self.assertEqual(unit("Result"), "success")
+        self.assertFalse(any(Path(f"/proc/{pid}").exists() for pid in before))
+
+    def test_it_is_restarted_after_kill_9_and_after_a_hang(self) -> None:
+        self.serve(SYSTEM)
+        for restarts, fault in enumerate((signal.SIGKILL, signal.SIGSTOP), 1):
+            workloads = self.workloads()
+            os.kill(int(unit("MainPID")), fault)
+            self.assertTrue(wait_for(lambda: not any(read_or_empty(Path(f"/proc/{pid}/cmdline")) for pid in workloads), 2))
+            self.assertTrue(wait_for(lambda: unit("NRestarts") == str(restarts) and unit("SubState") == "running", 30), journal())
+
+    def test_a_bad_file_fails_the_start_once_and_says_why(self) -> None:
+        self.configure("tasks: [{name: a, perod: 1s}]")
+        self.addCleanup(output, "systemctl", "reset-failed")
+        self.assertIn("failed", output("systemctl", "start", UNIT, check=False))
+        time.sleep(3)
+        self.assertIn("test.yaml:1:19: unknown key 'perod'", output("systemctl", "status", "-l", UNIT, check=False))
+        self.assertEqual((unit("ActiveState"), unit("NRestarts")), ("failed", "0"))
+
+    def test_memory_max_and_user_work_in_the_delegated_cgroup(self) -> None:
+        drop_ins = Path(f"/etc/systemd/system/{UNIT}.service.d")
+        drop_ins.mkdir()
+        self.addCleanup(output, "systemctl", "daemon-reload")
+        self.addCleanup(shutil.rmtree, drop_ins)
+        shutil.copy("/usr/share/mprx/examples/users.conf", drop_ins)
+        output("systemctl", "daemon-reload")
+        above = Path("/sys/fs/cgroup/cgroup.subtree_control").read_text()
+        eater = {"name": "eater", "command": ["tail", "/dev/zero"], "reserve": "80%", "memory_max": "16MiB"}
+        self.serve({"clusters": [{**HOG, "user": "nobody"}, eater]})
+
+        def clusters() -> dict[str, Json]:
+            return by_name(self.json("status")["clusters"])
+
+        self.assertTrue(wait_for(lambda: clusters()["eater"]["state"] == "ended", 20))
+        self.assertRegex(Path(f"/proc/{clusters()['hog']['pid']}/status").read_text(), r"(?s)Uid:\t65534.*CapPrm:\t0{16}")
+        output("systemctl", "reload", UNIT)
+        output("systemctl", "restart", UNIT)
+        self.assertEqual(Path("/sys/fs/cgroup/cgroup.subtree_control").read_text(), above)
+
+    def test_the_service_keeps_a_trace_of_its_last_miss(self) -> None:
+        self.configure(SYSTEM)
+        Path("/etc/mprx/test.env").write_text("MPRX_OPTIONS=--trace last.json --trace-last 5s\n")
+        self.addCleanup(Path("/etc/mprx/test.env").unlink)
+        self.serve(SYSTEM)
+        self.assertTrue(wait_for(Path("/var/lib/mprx/test/last.json").exists, 10))
+        self.assertGreater(self.json("report", "/var/lib/mprx/test/last.json")["misses"]["own overrun"], 0)
