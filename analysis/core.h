@@ -77,11 +77,11 @@ void core_init(struct core *core, const struct cluster *cluster, uint32_t id, ui
 void core_free(struct core *core);
 
 /* The first release is at `from`, or later if the task's period demands it. */
-void core_activate(struct core *core, uint32_t task, ns_t from);
+void core_activate(struct core *core, uint32_t index, ns_t from);
 /* Drops the task's job. No lane may hold it. */
-void core_deactivate(struct core *core, uint32_t task, ns_t now, struct sink *sink);
+void core_deactivate(struct core *core, uint32_t index, ns_t now, struct sink *sink);
 /* Asks for a release of a triggered task, no sooner than a period after its last. */
-void core_trigger(struct core *core, uint32_t task, ns_t at);
+void core_trigger(struct core *core, uint32_t index, ns_t at);
 
 void core_open(struct core *core, uint32_t lane, ns_t until);
 /* The lane's task ran for `used`. `finished` is when its job ended, or NS_NEVER. */
@@ -89,7 +89,7 @@ void core_charge(struct core *core, uint32_t lane, ns_t now, ns_t used, ns_t fin
                  struct sink *sink);
 struct decision core_decide(struct core *core, uint32_t lane, ns_t now, struct sink *sink);
 /* For a job that ended while no lane held it. */
-void core_complete(struct core *core, uint32_t task, ns_t finished, struct sink *sink);
+void core_complete(struct core *core, uint32_t index, ns_t finished, struct sink *sink);
 /* Takes the task off the lane, which stays open. */
 void core_vacate(struct core *core, uint32_t lane);
 void core_close(struct core *core, uint32_t lane);

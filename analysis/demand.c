@@ -114,7 +114,7 @@ static ns_t exact_per_frame(const struct demand *demand, ns_t frame)
 ns_t demand_per_frame(const struct demand *demand, ns_t frame)
 {
     long double estimate = demand->load * (long double)frame;
-    if (estimate > (long double)(NS_NEVER / 2))
+    if (2 * estimate > (long double)NS_NEVER)
         return NS_NEVER;
     ns_t below = (ns_t)(estimate * (1 - LOAD_ERROR));
     if (below == (ns_t)(estimate * (1 + LOAD_ERROR)))

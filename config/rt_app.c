@@ -74,9 +74,8 @@ static void read_loop(struct thread *thread, const struct node *loop, bool is_ph
         const struct node *key = loop->items[i];
         const struct node *value = loop->items[i + 1];
         bool is_timer = is_event(key->text, "timer");
-        if (strcmp(key->text, "phases") == 0 && (is_phase || node_get(loop, "phases") != value)) {
-            thread->obstacle = key;
-        } else if (is_event(key->text, "run") || is_event(key->text, "runtime") ||
+        bool stray = strcmp(key->text, "phases") == 0 && (is_phase || node_get(loop, "phases") != value);
+        if (is_event(key->text, "run") || is_event(key->text, "runtime") ||
                    strcmp(key->text, "exec") == 0) {
             work = min_i64(work + microseconds(thread, key->text, value), NS_NEVER);
         } else if (is_timer || strcmp(key->text, "period") == 0) {
@@ -87,7 +86,7 @@ static void read_loop(struct thread *thread, const struct node *loop, bool is_ph
             /* In the legacy form, `sleep: true` waits for the next period. */
             if (strcmp(value->text, "true") != 0 && strcmp(value->text, "0") != 0)
                 thread->pause = key;
-        } else if (!read_property(thread, key->text, value) && !thread->obstacle) {
+        } else if ((stray || !read_property(thread, key->text, value)) && !thread->obstacle) {
             thread->obstacle = key;
         }
     }

@@ -117,7 +117,7 @@ def compare(host: str, scale: int, settings: Json) -> Iterator[list[str]]:
            winner(*(misses if jobs else 1e9 for jobs, misses, _ in counts))]
     for label, measure in ((f"overshoot of a {scale} ms budget, us", overshoots), ("release to first instruction, us", latencies)):
         found = [measure(scheduler, scale, settings) for scheduler in SCHEDULERS]
-        yield [label, host, *map(spread, found), winner(*(abs(quantile(values or [1e18], 0.5)) for values in found))]
+        yield [label, host, *map(spread, found), winner(*(abs(quantile(values or [10**18], 0.5)) for values in found))]
 
 
 def main() -> None:

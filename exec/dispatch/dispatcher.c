@@ -111,7 +111,7 @@ static void serve(struct dispatcher *self, struct span span, struct turn *turn)
         return;
     ns_t opened = turn->reached;
     ns_t late = elapsed(self) - span.start;
-    ns_t closing = span.end;
+    ns_t closing;
     self->due_extra = seat_closing_time(seat);
     for (uint32_t false_rings = 0;; alarm = seat_step(seat, turn)) {
         /* A program with many threads pays for their demotion from its own slot. */

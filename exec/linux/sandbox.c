@@ -58,10 +58,9 @@ int sandbox_enter(void)
     return listener;
 }
 
-/* Leaves `words` alone where the caller's memory is closed to us. */
-static void peek(pid_t caller, uint64_t address, int32_t *words, size_t count)
+/* Leaves `local` alone where the caller's memory is closed to us. */
+static void peek(pid_t caller, uint64_t address, struct iovec local)
 {
-    struct iovec local = {words, count * sizeof *words};
     /* NOLINTNEXTLINE(performance-no-int-to-ptr): the address is another process's. */
     struct iovec remote = {(void *)(uintptr_t)address, local.iov_len};
     process_vm_readv(caller, &local, 1, &remote, 1, 0);
@@ -76,16 +75,17 @@ bool sandbox_receive(int listener, struct policy_request *request)
     pid_t target = (pid_t)call.data.args[0];
     *request = (struct policy_request){call.id, target ? target : caller, {-1, 1}};
     struct scheduling *wanted = &request->wanted;
+    struct iovec priority = {&wanted->priority, sizeof wanted->priority};
     if (call.data.nr == seccomp_syscall_resolve_name_arch(call.data.arch, "sched_setparam")) {
-        peek(caller, call.data.args[1], &wanted->priority, 1);
+        peek(caller, call.data.args[1], priority);
     } else if (call.data.nr == seccomp_syscall_resolve_name_arch(call.data.arch, "sched_setattr")) {
         /* size, policy, flags (two words), nice, priority */
         int32_t attributes[] = {0, SCHED_FIFO, 0, 0, 0, 1};
-        peek(caller, call.data.args[1], attributes, COUNT_OF(attributes));
+        peek(caller, call.data.args[1], (struct iovec){attributes, sizeof attributes});
         *wanted = (struct scheduling){attributes[1], attributes[5]};
     } else {
         wanted->policy = (int)call.data.args[1] & ~SCHED_RESET_ON_FORK;
-        peek(caller, call.data.args[2], &wanted->priority, 1);
+        peek(caller, call.data.args[2], priority);
     }
     if (wanted->policy == SCHED_DEADLINE)
         *wanted = (struct scheduling){SCHED_FIFO, PRIORITY_ABOVE_FIFO};

@@ -58,7 +58,7 @@ struct workload *workload_new(struct surroundings *around, const struct plan *pl
 {
     struct workload *workload = NEW(struct workload);
     *workload = (struct workload){.around = around,
-                                  .family = {&workload->cgroup, around->guardian, NULL},
+                                  .family = {.cgroup = &workload->cgroup, .guardian = around->guardian},
                                   .launch = {0, -1, -1},
                                   .state = WORKLOAD_ENDED};
     workload_resize(workload, plan, index);

@@ -40,7 +40,7 @@ def alternate(settings: Json, threads: int, frame: int, samples: Samples) -> Non
     """Two programs share the CPU, each with one spinner; the first also has sleeping threads."""
     with tempfile.TemporaryDirectory() as name:
         folder = Path(name)
-        sleepers = {"a": ["sleep:0:0:0"] * (threads - 1), "b": []}
+        sleepers: dict[str, list[str]] = {"a": ["sleep:0:0:0"] * (threads - 1), "b": []}
         system = {**settings, "cpus": [CPU], "frame": f"{frame}ms", "clusters": [
             {"name": who, "reserve": "33%", "command": [TIMED_LOAD, "plain", f"{SECONDS}000", str(folder / who), f"{who}:0:0:-1", *more]}
             for who, more in sleepers.items()] + [{"name": "rest", "reserve": "1%"}]}

@@ -31,7 +31,7 @@ def planning(more: list[Path]) -> None:
     rows = [["system", "with overheads", "--ideal", "target"]]
 
     def cells(path: Path, cpus: str) -> list[str]:
-        runs = (time_plan(path, "--cpus", cpus, *ideal) for ideal in ([], ["--ideal"]))
+        runs = (time_plan(path, "--cpus", cpus, *ideal) for ideal in (["--json"], ["--json", "--ideal"]))
         return [f"{seconds:.2f} s, {mib:.0f} MiB" + ("" if fits else ", refused") for seconds, mib, fits in runs]
 
     with tempfile.NamedTemporaryFile(suffix=".yaml") as file:

@@ -56,7 +56,7 @@ class Report(Case):
 
     def test_hostile_names_stay_text_and_each_miss_has_its_cause(self) -> None:
         tasks = [*tasks_in_ms([(30, 20, 30)] * 3), {"name": HOSTILE, "period": "30ms", "wcet": "2ms", "spin": "forever"}]
-        self.mprx("simulate", self.write({"tasks": tasks}), "--cpus", 2, "--baseline", "gedf", "--trace", "hostile.json", status=1)
+        self.mprx("simulate", self.write({"tasks": tasks}), "--cpus", 2, "--baseline", "gedf", "--duration", "1s", "--trace", "hostile.json", status=1)
         misses = self.json("report", "hostile.json")["misses"]
         self.assertTrue(misses["own overrun"] and misses["unproved plan"] and not misses["host stall"])
         dom, (near, whole, pointed, inked, images) = self.browse(self.folder / "hostile.html")
@@ -66,7 +66,7 @@ class Report(Case):
 
     def test_a_page_of_a_million_events_works(self) -> None:
         tasks = [*tasks_in_ms([(2, 0.5, 2), (3, 1, 3), (5, 2, 5)]), {"name": "r", "period": "50ms", "wcet": "1ms", "spin": "forever"}]
-        self.mprx("simulate", self.write({"tasks": tasks}), "--cpus", 2, "--duration", "230s", "--trace", "million.json")
+        self.mprx("simulate", self.write({"tasks": tasks}), "--cpus", 2, "--duration", "270s", "--trace", "million.json")
         self.assertGreater(self.json("report", "million.json")["events"], 1_000_000)
         _, (near, whole, _, inked, _) = self.browse(self.folder / "million.html")
-        self.assertEqual((str(near)[:6], str(whole)[:5], inked), ("100 ms", "230 s", True))
+        self.assertEqual((str(near)[:6], str(whole)[:5], inked), ("100 ms", "270 s", True))

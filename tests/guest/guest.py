@@ -8,7 +8,7 @@ from pathlib import Path
 from demo.lib.product import Json
 from tests.support.live import LiveCase
 
-SLOW = {"cpus": [2, 3], "frame": "250ms", "overheads": {"switch": "10ms"}}
+SLOW: Json = {"cpus": [2, 3], "frame": "250ms", "overheads": {"switch": "10ms"}}
 SPINNER = ["sha256sum", "/dev/zero"]
 UNIT = "mprx@test"
 

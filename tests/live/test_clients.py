@@ -21,7 +21,7 @@ def client(behaviour: str, **more: object) -> Json:
 class Clients(LiveCase):
     def control_loop_beside(self, command: list[str], **more: object) -> Json:
         example = (ROOT / "demo/control-loop.yaml").read_text().replace("build/release", str(BUILD))
-        neighbour = {"name": "neighbour", "command": command, "reserve": "140%", **more}
+        neighbour: Json = {"name": "neighbour", "command": command, "reserve": "140%", **more}
         self.watch_host(kernel=False)
         summary = self.run_for(4, self.write(f"{example}  - {neighbour}\ncpus: {TWO_CPUS}\noverheads: {{switch: 300us}}\n"))
         late = [int(deadline) for deadline in re.findall(r"late for (\d+)", self.log())]

@@ -150,7 +150,7 @@ class Programs(LiveCase):
             self.assertFalse((self.folder / "ran").exists())
 
     def test_output_that_nobody_reads_holds_up_only_its_writer(self) -> None:
-        system = {**SETTINGS, **alone(["yes"]), "tasks": [{"name": "t", "period": "100ms", "wcet": "1ms", "spin": "forever"}]}
+        system: Json = {**SETTINGS, **alone(["yes"]), "tasks": [{"name": "t", "period": "100ms", "wcet": "1ms", "spin": "forever"}]}
         with subprocess.Popen([MPRX, "run", self.write(system), "--json", "--duration", "20s"],
                               stdout=subprocess.PIPE, stderr=subprocess.PIPE) as run:
             time.sleep(2)

@@ -31,7 +31,7 @@ class Workers(LiveCase):
 
     def inversions(self, own: list[Stretch], summary: Json, periods: dict[str, int]) -> list[Stretch]:
         """Stretches in which a job ran while a more urgent one, which ran later, waited."""
-        epoch = summary["epoch_ns"]
+        epoch: int = summary["epoch_ns"]
 
         def deadline(name: str, at: int) -> int:
             return epoch + ((at - epoch) // periods[name] + 1) * periods[name]

@@ -15,7 +15,7 @@ from tests.support.case import Case
 
 TWO_CPUS = CPUS[-2:]
 # The sanitizers and a virtual machine make a switch dearer than the default allows for.
-SETTINGS = {"cpus": TWO_CPUS, "overheads": {"switch": "300us"}}
+SETTINGS: Json = {"cpus": TWO_CPUS, "overheads": {"switch": "300us"}}
 
 
 def wait_for(condition: Callable[[], object], seconds: float) -> bool:

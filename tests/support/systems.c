@@ -20,8 +20,8 @@ char *system_from_bytes(struct system *system, const char *path, const char *byt
 void system_use_cpus(struct system *system, uint32_t cpus)
 {
     system->cpus.count = cpus;
-    for (uint16_t id = 0; id < cpus; id++)
-        system->cpus.ids[id] = id;
+    for (uint32_t id = 0; id < cpus; id++)
+        system->cpus.ids[id] = (uint16_t)id;
 }
 
 void system_from_yaml(struct system *system, const char *yaml, uint32_t cpus)

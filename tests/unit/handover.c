@@ -27,7 +27,8 @@ static void *read_tables(void *argument)
     const struct timetable *table = stress->first;
     urcu_mb_register_thread();
     for (int64_t last = 0; !stress->done; sched_yield()) {
-        int64_t frame = stress->frame += random_next(&random) % 4 == 0;
+        atomic_fetch_add(&stress->frame, random_next(&random) % 4 == 0);
+        int64_t frame = stress->frame;
         if (frame == last)
             continue;
         last = frame;

@@ -119,8 +119,8 @@ TEST(spreadsheets_in_any_dress_give_the_same_system)
 {
     static const char *const tables[] = {
         "name,period_us,wcet_us\ncaf\u00e9,10000,2500\n",
-        "\xef\xbb\xbfOur tasks, 2nd draft\r\n\r\nWCET (ms);Name;Period "
-        "(ms);Notes\r\n;;;\r\n2,5;caf\u00e9;10;\"a;b\"\r\n",
+        ("\xef\xbb\xbfOur tasks, 2nd draft\r\n\r\nWCET (ms);Name;Period "
+        "(ms);Notes\r\n;;;\r\n2,5;caf\u00e9;10;\"a;b\"\r\n"),
         "Task\tRate [Hz]\tC\tdeadline\rcaf\xe9\t100\t2500 \xb5s\t\r",
         "sep=;\n\"PERIOD\" , \"WCET\" , \"NAME\"\n1E+01 ms,\"2,5 ms\",caf\u00e9",
     };
