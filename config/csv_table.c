@@ -184,6 +184,10 @@ static bool read_row(struct assembly *assembly, const struct sheet *sheet, const
     if (!task.name)
         return source_fail(sheet->source, row->at, "name the task, or remove the row",
                            "this row has no name");
+    bool is_last = row > sheet->rows && row == &sheet->rows[sheet->row_count - 1];
+    if (is_last && (strcasecmp(task.name, "total") == 0 || strcasecmp(task.name, "sum") == 0))
+        return source_fail(sheet->source, row->at, "remove the row; if it is a task, rename it",
+                           "the last row, '%s', looks like a sum and not a task", task.name);
     if (!read_period(sheet, row, &task.timing.period) ||
         !read_time(sheet, row, COLUMN_WCET, TIME_COST, &task.timing.wcet) ||
         (row->cells[COLUMN_DEADLINE].text &&

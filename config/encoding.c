@@ -4,17 +4,20 @@
 
 #include "config/source.h"
 
+/* A stray byte doesn't make a code page of a file that is otherwise UTF-8. */
 static bool is_utf8(const char *bytes, size_t count)
 {
+    size_t sequences = 0;
+    size_t strays = 0;
     for (size_t at = 0; at < count;) {
         char character[5] = {0};
         memcpy(character, bytes + at, count - at < 4 ? count - at : 4);
         size_t length = utf8_length(character);
-        if (length == 0 && character[0])
-            return false;
+        sequences += length > 1;
+        strays += length == 0 && character[0];
         at += length ? length : 1;
     }
-    return true;
+    return strays <= sequences;
 }
 
 /* By the byte order mark, or by where an ASCII first character has its zero bytes. */

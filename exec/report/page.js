@@ -8,7 +8,7 @@ const run = JSON.parse(element('run').textContent);
 const colourOf = actor => COLOURS[actor % COLOURS.length];
 const clusterActor = new Map(run.actors.flatMap((a, i) => a.isTask ? [] : [[a.name, i]]));
 const list = value => Array.isArray(value) ? value : [];
-const plans = run.plans.filter(plan => plan && plan.frame_ns > 0);
+const plans = run.plans.filter(plan => plan?.frame_ns >= 1 && plan.from_ns >= 0);
 run.end = Math.max(run.end, run.start + 1000);
 
 /* Events by CPU and kind, each list in order of time. */
@@ -69,7 +69,7 @@ function bar(pen, event, y, height)
     pen.fillStyle = colourOf(event.actor);
     pen.fillRect(left, y, width > 4 ? width - 0.5 : Math.max(width, 1), height);
     const name = run.actors[event.actor]?.name ?? '';
-    if (width > 16 && pen.measureText(name).width < width - 4) {
+    if (width > 16 && height >= 14 && pen.measureText(name).width < width - 4) {
         pen.fillStyle = 'white';
         pen.fillText(name, left + 3, y + height / 2 + 4);
     }
@@ -84,17 +84,21 @@ function eachVisible(events, draw)
     }
 }
 
-function plannedAt(cpu, time)
+/* Where a frame is too narrow to see, it is drawn from top to bottom instead. */
+function drawPlan(pen, cpu, y, index)
 {
-    const plan = plans.findLast(candidate => candidate.from_ns <= time) ?? plans[0];
-    if (!plan)
-        return null;
-    plan.byCpu ??= [];
-    plan.byCpu[cpu] ??= list(plan.slots).filter(slot => slot?.cpu === list(plan.cpus)[cpu]);
-    const base = time - time % plan.frame_ns;
-    const slot = plan.byCpu[cpu].find(s => base + s.start_ns <= time && time < base + s.end_ns);
-    return slot &&
-           {actor: clusterActor.get(slot.cluster), at: base + slot.start_ns, until: base + slot.end_ns};
+    const {frame_ns: frame, from_ns: from, slots, cpus} = plans[index];
+    const at = Math.max(from, view.from);
+    const until = Math.min(plans[index + 1]?.from_ns ?? Infinity, view.to);
+    const narrow = xOf(frame) - xOf(0) < 4;
+    for (const slot of list(slots).filter(s => at < until && s?.cpu === list(cpus)[cpu])) {
+        const actor = clusterActor.get(slot.cluster);
+        if (narrow)
+            bar(pen, {actor, at, until}, y + 14 * slot.start_ns / frame, 14 * (slot.end_ns - slot.start_ns) / frame);
+        for (let base = at - at % frame; !narrow && base < until; base += frame)
+            if (base + slot.end_ns > at)
+                bar(pen, {actor, at: base + slot.start_ns, until: base + slot.end_ns}, y, 14);
+    }
 }
 
 function drawCpu(pen, cpu)
@@ -104,13 +108,7 @@ function drawCpu(pen, cpu)
     pen.fillText(`CPU ${list(plans[0]?.cpus)[cpu] ?? cpu}`, 0, y + 22);
     pen.fillStyle = '#667';
     ['planned', 'held', 'jobs'].forEach((label, i) => pen.fillText(label, 58, y + 22 + 17 * i));
-    for (let x = LEFT; x < LEFT + view.width; x++) {
-        const slot = plannedAt(cpu, timeAt(x + 0.5));
-        if (slot) {
-            bar(pen, slot, y + 11, 14);
-            x = Math.max(x, Math.floor(xOf(slot.until)) - 1);
-        }
-    }
+    plans.forEach((_, index) => drawPlan(pen, cpu, y + 11, index));
     const track = tracks[cpu];
     eachVisible(track[SLOT], event => bar(pen, event, y + 27, 14));
     eachVisible(track[RUN], event => bar(pen, event, y + 44, 20));

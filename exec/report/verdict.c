@@ -62,7 +62,9 @@ void recording_analyse(struct recording *recording)
     ns_t *last_overrun = NEW_ARRAY(ns_t, recording->actor_count);
     for (size_t i = 0; i < recording->event_count; i++) {
         struct event *event = &recording->events[i];
-        recording->end = max_i64(recording->end, max_i64(event->at, event->until));
+        /* A job that is lost has its miss at a deadline that the run may never reach. */
+        if (event->kind != EVENT_MISS)
+            recording->end = max_i64(recording->end, max_i64(event->at, event->until));
         if (event->kind == EVENT_STALL) {
             ns_t latest =
                 max_i64(event->until, stalls.count ? stalls.items[stalls.count - 1].latest_end : 0);

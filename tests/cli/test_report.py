@@ -18,6 +18,7 @@ const near = element('window').textContent, x = xOf(Number(document.querySelecto
 const pointed = tracks.map((_, cpu) => describe(x, AXIS + cpu * ROW + 5)).join();
 element('all').click();
 const inked = timeline.getContext('2d').getImageData(LEFT + 300, AXIS + 30, 200, 1).data.some(value => value);
+scrollTo(0, 0);
 document.title = JSON.stringify([near, element('window').textContent, pointed, inked, document.images.length]);
 </script>"""
 

@@ -93,6 +93,8 @@ TEST(each_error_has_its_place_cause_and_remedy)
         {"x.csv", "name,period_ms,wcet_ms\na,10,1,5", "more cells than the header"},
         {"x.csv", "name,period_ms,wcet_ms,dealine_ms\na,10,1,2", "resembles 'deadline'"},
         {"x.csv", "name,period_ms,wcet_ms,note\na,10,1,\"x\nb,10,1,y\n", "quote"},
+        {"x.csv", "name,period_ms,wcet_ms\na,10,1\nTotal,10,1", "looks like a sum"},
+        {"x.csv", "name,period_ms,wcet_ms\n\u00e9\u00e8\xff,10,1", "x.csv:2:3: the text stops being valid UTF-8"},
         {"x.csv", "name,period_ms\na,10", "no wcet column"},
         {"x.json", "{\"tasks\": {\n \"a\": {\"run\": 1, \"resume\": \"b\"}, \"b\": {\"run\": 1}}}",
          "x.json:2:18: 2 not periodic and independent: 'a' (uses resume), 'b' (a loop has no "
