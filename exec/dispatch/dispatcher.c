@@ -5,8 +5,9 @@
 
 #include "analysis/cursor.h"
 
-/* From a dispatcher's last look at the clock to the workload's first instruction. */
-#define HANDOFF (4 * NS_PER_US)
+/* The way from a dispatcher's last look at the clock to the workload's first instruction can't be
+ * timed from here. Measured from the workload's side, it is about this part of the whole delay. */
+#define HANDOFF_PART 4
 /* A client can ring the bell for nothing. After this many times in a slot, it is only polled. */
 #define FALSE_RINGS_MAX 32
 #define POLL_INTERVAL NS_PER_MS
@@ -31,7 +32,7 @@ static void settle(struct dispatcher *self)
     if (self->due == NS_NEVER)
         return;
     ns_t switch_cost = self->dispatch->frame.switch_cost;
-    ns_t late = elapsed(self) + HANDOFF - self->due;
+    ns_t late = elapsed(self) + counter_get(&self->lead[1]) / HANDOFF_PART - self->due;
     histogram_add(&self->lateness, late);
     ns_t longest_lead = max_i64(counter_get(&self->lead[0]), counter_get(&self->lead[1]));
     if (late + longest_lead + self->due_extra > switch_cost) {
