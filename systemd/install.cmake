@@ -13,9 +13,9 @@ configure_file(exec/client/mprx.pc.in mprx.pc @ONLY)
 install(FILES ${PROJECT_BINARY_DIR}/mprx.pc DESTINATION ${CMAKE_INSTALL_LIBDIR}/pkgconfig)
 
 # The unit names the command's full path, which is known only when the prefix is.
-install(CODE "set(unit_bindir \"\${CMAKE_INSTALL_PREFIX}/${CMAKE_INSTALL_BINDIR}\")
-              configure_file(\"${PROJECT_SOURCE_DIR}/systemd/mprx@.service.in\"
-                             \"${PROJECT_BINARY_DIR}/mprx@.service\" @ONLY)")
+install(CODE "file(READ \"${PROJECT_SOURCE_DIR}/systemd/mprx@.service\" unit)
+              string(REPLACE =/usr/bin/ \"=\${CMAKE_INSTALL_PREFIX}/${CMAKE_INSTALL_BINDIR}/\" unit \"\${unit}\")
+              file(WRITE \"${PROJECT_BINARY_DIR}/mprx@.service\" \"\${unit}\")")
 install(FILES ${PROJECT_BINARY_DIR}/mprx@.service DESTINATION lib/systemd/system)
 install(FILES systemd/sysusers.conf DESTINATION lib/sysusers.d RENAME mprx.conf)
 

@@ -109,7 +109,7 @@ def winner(ours: float, theirs: float) -> str:
 def compare(host: str, scale: int, settings: Json) -> Iterator[list[str]]:
     # SCHED_DEADLINE takes every CPU of the host, so there is one task more than there are CPUs.
     heavy = [Task(f"heavy{i}", 100_000 * scale, 56_000 * scale, 54_000 * scale) for i in range(len(CPUS) + 1)]
-    counts = [count_misses(scheduler, heavy, 5000 * scale, {**settings, "frame": f"{20 * scale}ms"}) for scheduler in SCHEDULERS]
+    counts = [count_misses(scheduler, heavy, 5000 * scale, {**settings, "frame": f"{50 * scale}ms"}) for scheduler in SCHEDULERS]
     # SCHED_DEADLINE outranks the stall meter, so only mprx's misses can be set against stalls.
     notes = [f"; {counts[0][2]} with no stall" if counts[0][1] else "", ""]
     yield [f"misses of {len(heavy)} ({100 * scale} ms, {54 * scale} ms) tasks", host,

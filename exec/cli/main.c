@@ -23,7 +23,7 @@ static void perform(const struct options *options, struct outcome *outcome)
 static void present(const struct options *options, struct outcome *outcome)
 {
     struct trouble *trouble = &outcome->trouble;
-    if (options->json) {
+    if (options->json && (!options->watch || trouble->cause)) {
         if (!outcome->result)
             outcome->result = json_object_new_object();
         if (trouble->cause)

@@ -1,8 +1,8 @@
 #include "exec/dispatch/jobs.h"
 
-/* A promoted thread runs only once its dispatcher is asleep. That much isn't charged to the job;
- * it is part of the switch. */
-#define GRACE_MAX (10 * NS_PER_US)
+/* A promoted thread runs only once its dispatcher is asleep, and stops before that is awake again.
+ * Up to this much, or a quarter of the switch, is therefore not charged to the job. */
+#define GRACE_MAX (30 * NS_PER_US)
 
 void gate_set(struct shared_task *task, enum gate gate)
 {

@@ -9,7 +9,7 @@
 #include "exec/report/summary.h"
 #include "exec/supervisor/supervisor.h"
 
-#define REPORT_INTERVAL (250 * NS_PER_MS)
+#define REPORT_INTERVAL (125 * NS_PER_MS)
 
 struct totals status_totals(const struct supervisor *supervisor)
 {

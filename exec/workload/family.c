@@ -4,6 +4,9 @@
 
 #include "exec/linux/clock.h"
 
+/* PF_NO_SETAFFINITY, which io_uring's helper threads have on older kernels. */
+#define KERNEL_PLACES_IT INT64_C(0x04000000)
+
 static int compare_pids(const void *a, const void *b)
 {
     return compare_i64(*(const pid_t *)a, *(const pid_t *)b);
@@ -82,7 +85,7 @@ static void admit(struct family *family, size_t sorted, pid_t thread)
         else
             fd_close(&pidfd);
     }
-    if (kin && thread != process)
+    if (kin && thread != process && !(process_stat(thread, STAT_FLAGS) & KERNEL_PLACES_IT))
         add_member(family, kin, thread, find_among(family, sorted, process));
 }
 

@@ -130,6 +130,25 @@ static char *find_program(const char *name)
     fail(EXIT_BAD_INPUT, "can't run", name, error, remedy);
 }
 
+/* Finds now what exec would otherwise refuse after other workloads have started. */
+static void check_format(const char *path)
+{
+    char head[256] = {0};
+    int fd = open(path, O_RDONLY | O_CLOEXEC);
+    bool readable = fd >= 0 && read(fd, head, sizeof head - 1) >= 0;
+    fd_close(&fd);
+    if (!readable || strncmp(head, "\177ELF", 4) == 0)
+        return;
+    char *rest = head + 2 + strspn(head + 2, " \t");
+    const char *interpreter = strsep(&rest, " \t\n");
+    bool is_script = strncmp(head, "#!", 2) == 0;
+    if (is_script && why_not_runnable(interpreter))
+        fail(EXIT_BAD_INPUT, "can't run the script's interpreter", interpreter,
+             why_not_runnable(interpreter), "correct its #! line, which must end without a CR");
+    if (!is_script && access("/proc/sys/fs/binfmt_misc/register", F_OK) != 0)
+        fail(EXIT_BAD_INPUT, "can't run", path, ENOEXEC, "a script needs a #! line");
+}
+
 void launcher_main(int argc, char **argv)
 {
     static char *worker[] = {"mprx", WORKER_COMMAND, NULL};
@@ -149,6 +168,7 @@ void launcher_main(int argc, char **argv)
              "create the folder, or correct `workdir`");
     apply_settings();
     char *path = command == worker ? text_copy("/proc/self/exe") : find_program(command[0]);
+    check_format(path);
     /* After the change of user, which clears it. If the supervisor is gone already, so is the line.
      */
     prctl(PR_SET_PDEATHSIG, SIGKILL);

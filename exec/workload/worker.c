@@ -18,12 +18,15 @@ static _Noreturn void fail(const char *what, int error)
 }
 
 /* The thread's own clock takes a system call, so it is read only when the work could be over. */
-static void spin_for(ns_t work)
+static ns_t spin_until(ns_t cpu_time)
 {
-    ns_t end = clock_read(CLOCK_THREAD_CPUTIME_ID) + work;
-    for (ns_t left = work; left > 0; left = end - clock_read(CLOCK_THREAD_CPUTIME_ID))
-        for (ns_t until = clock_now() + left; clock_now() < until;)
+    for (;;) {
+        ns_t used = clock_read(CLOCK_THREAD_CPUTIME_ID);
+        if (used >= cpu_time)
+            return used;
+        for (ns_t until = clock_now() + cpu_time - used; clock_now() < until;)
             continue;
+    }
 }
 
 static void *work(void *argument)
@@ -34,8 +37,10 @@ static void *work(void *argument)
     int error = mprx_attach(shared->name, &task);
     if (error)
         fail("attach", error);
+    /* Waiting and waking count as part of the job, or a short one would overrun. */
+    ns_t used = spin_until(clock_read(CLOCK_THREAD_CPUTIME_ID) + 10 * NS_PER_US);
     while (mprx_wait(task, NULL) == 0)
-        spin_for(shared->spin);
+        used = spin_until(used + shared->spin);
     return NULL;
 }
 

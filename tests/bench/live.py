@@ -105,7 +105,7 @@ def switching(settings: Json) -> None:
 
 
 def utilisation(settings: Json) -> None:
-    """Each job uses 97% of its wcet."""
+    """A job uses 98% of its wcet, less 150 us: the rest allows for interrupts and the stall meter."""
     rows: list[list[object]] = [["sum of wcet / period, of 2 CPUs", "sets admitted", "jobs", "misses", "with no stall"]]
     for percent in (80, 85, 90, 91, 92, 93):
         totals = []
@@ -114,7 +114,7 @@ def utilisation(settings: Json) -> None:
                                   capture_output=True, text=True, check=True).stdout
             times = [[round(float(value[:-2]) * (1000 if value[-2:] == "ms" else 1)) for value in line.rstrip("}").replace(",", "").split()[4::2]]
                      for line in text.splitlines() if "period" in line]
-            tasks = [Task(f"t{i}", period, wcet, wcet * 97 // 100) for i, (period, wcet) in enumerate(times)]
+            tasks = [Task(f"t{i}", period, wcet, max(1, wcet * 98 // 100 - 150)) for i, (period, wcet) in enumerate(times)]
             totals.append(count_misses("mprx", tasks, 4000, {**settings, "cpus": CPUS[-2:]}))
         rows.append([f"{percent}%", f"{sum(jobs > 0 for jobs, _, _ in totals)} of 3", *map(sum, zip(*totals))])
     print_table("Random sets of six tasks, with periods of 50 to 400 ms", rows)

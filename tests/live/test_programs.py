@@ -142,7 +142,8 @@ class Programs(LiveCase):
 
     def test_a_command_that_cannot_start_is_reported_before_any_runs(self) -> None:
         cases: list[tuple[Json, str]] = [({"command": ["./absent"]}, "can't run './absent'"), ({"command": ["true"], "user": "no-such-user"}, "no user"),
-                 ({"command": ["true"], "workdir": "/absent"}, "workdir")]
+                 ({"command": ["true"], "workdir": "/absent"}, "workdir"), ({"command": ["./script"]}, "interpreter")]
+        self.write("#!/absent\n", "script").chmod(0o755)
         for settings, cause in cases:
             system = alone(["touch", "ran"])
             system["clusters"].append({"name": "broken", "reserve": "10%", **settings})
