@@ -74,9 +74,10 @@ static void read_loop(struct thread *thread, const struct node *loop, bool is_ph
         const struct node *key = loop->items[i];
         const struct node *value = loop->items[i + 1];
         bool is_timer = is_event(key->text, "timer");
-        bool stray = strcmp(key->text, "phases") == 0 && (is_phase || node_get(loop, "phases") != value);
+        bool stray =
+            strcmp(key->text, "phases") == 0 && (is_phase || node_get(loop, "phases") != value);
         if (is_event(key->text, "run") || is_event(key->text, "runtime") ||
-                   strcmp(key->text, "exec") == 0) {
+            strcmp(key->text, "exec") == 0) {
             work = min_i64(work + microseconds(thread, key->text, value), NS_NEVER);
         } else if (is_timer || strcmp(key->text, "period") == 0) {
             set_timer(thread, key, is_timer ? node_get(value, "period") : value);

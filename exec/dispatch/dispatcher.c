@@ -8,9 +8,12 @@
 /* The way from a dispatcher's last look at the clock to the workload's first instruction can't be
  * timed from here. Measured from the workload's side, it is about this part of the whole delay. */
 #define HANDOFF_PART 4
+/* The lead moves by large steps at first, and then by ones that no stall can enlarge. */
+#define LEARNING_DECISIONS 32
 /* A client can ring the bell for nothing. After this many times in a slot, it is only polled. */
 #define FALSE_RINGS_MAX 32
 #define POLL_INTERVAL NS_PER_MS
+#define SLEEPLESS_MAX (500 * NS_PER_MS)
 
 static ns_t elapsed(const struct dispatcher *self)
 {
@@ -42,7 +45,8 @@ static void settle(struct dispatcher *self)
     }
     if (self->due_lead && self->due_extra < switch_cost / 4) {
         ns_t lead = counter_get(self->due_lead);
-        lead += (late > 0 ? 1 : -1) * (lead / 64 + 250);
+        bool learning = counter_get(&self->lateness.count) < LEARNING_DECISIONS;
+        lead += learning ? late / 4 : (late > 0 ? 1 : -1) * (lead / 64 + 250);
         counter_set(self->due_lead, max_i64(0, min_i64(lead, switch_cost / 2)));
     }
     self->due = NS_NEVER;
@@ -68,7 +72,7 @@ static void sleep_for(struct dispatcher *self, struct alarm alarm, struct seat *
             futex_wait(seat->lanes[turn->lane].bell, seen, turn->epoch + until);
         else
             clock_sleep_until(turn->epoch + until);
-        now = elapsed(self);
+        now = self->slept_at = elapsed(self);
         if (seat && seat_has_news(seat, turn->lane))
             break;
         *false_rings += now < until;
@@ -158,6 +162,8 @@ static void follow_table(struct dispatcher *self)
                 cursor = cursor_make(&next->table, length, self->index);
             self->timetable = next;
         }
+        if (turn.now - self->slept_at > max_i64(SLEEPLESS_MAX, 3 * length))
+            self->state = DISPATCHER_OVERWHELMED;
         struct span span = cursor_seek(&cursor, turn.now);
         span.end = min_i64(span.end, dispatch->end);
         if (span.slot)

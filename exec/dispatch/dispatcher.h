@@ -26,8 +26,9 @@ enum dispatcher_state {
     DISPATCHER_STARTING,
     DISPATCHER_RUNNING,
     DISPATCHER_ENDED,
-    DISPATCHER_DENIED,   /* it couldn't get its CPU or its priority */
-    DISPATCHER_DISPLACED /* it woke on another CPU, so its own has gone */
+    DISPATCHER_DENIED,     /* it couldn't get its CPU or its priority */
+    DISPATCHER_DISPLACED,  /* it woke on another CPU, so its own has gone */
+    DISPATCHER_OVERWHELMED /* the table never lets it sleep */
 };
 
 /* The control thread may read the state, the ring and the figures. */
@@ -43,6 +44,7 @@ struct dispatcher {
     counter_t exceeded;        /* those that took longer than the plan's switch */
     counter_t skipped_frames;
     counter_t lead[2]; /* how early it wakes on an idle CPU, and on a busy one */
+    ns_t slept_at;
     /* The instant that it last woke for, until the decision is in force; or NS_NEVER. */
     ns_t due;
     counter_t *due_lead;

@@ -23,7 +23,14 @@ PRINTF_LIKE(2, 3) void file_pids(struct pids *pids, const char *path, ...);
 PRINTF_LIKE(2, 3) void folder_pids(struct pids *pids, const char *path, ...);
 
 /* Numbered as in proc(5). */
-enum stat_field { STAT_PARENT = 4, STAT_FLAGS = 9, STAT_STARTED = 22, STAT_RT_PRIORITY = 40 };
+enum stat_field {
+    STAT_PARENT = 4,
+    STAT_FLAGS = 9,
+    STAT_STARTED = 22,
+    STAT_RT_PRIORITY = 40,
+    STAT_ARGUMENTS_START = 48,
+    STAT_ARGUMENTS_END = 49
+};
 
 /* A field of /proc/PID/stat, or -1. */
 int64_t process_stat(pid_t process, enum stat_field number);

@@ -243,8 +243,9 @@ function drawLateness()
     const top = Math.max(...worst);
     element('lateness-figures').textContent =
         `Slots opened ${brief(sorted[sorted.length >> 1])} late at the median and ` +
-        `${brief(sorted[Math.floor(sorted.length * 0.99)])} at the 99th percentile. The latest ` +
-        `decision took ${brief(top)}; the plan allows ${brief(assumed)}, and red is beyond that.`;
+        `${brief(sorted[Math.floor(sorted.length * 0.99)])} at the 99th percentile. The worst ` +
+        `decision was ${brief(top)} late. The chart spans the whole run; red is beyond the ` +
+        `${brief(assumed)} that the plan allows.`;
     const decades = Math.max(3, Math.ceil(Math.log10(Math.max(top, 1) / 1000)));
     const yOf = ns => height - 8 - (height - 20) * Math.log10(Math.max(ns, 1000) / 1000) / decades;
     const pen = surface(element('lateness'), LEFT + width, height);

@@ -160,12 +160,18 @@ static void check_tenant(struct supervisor *supervisor, struct tenant *tenant)
 static bool host_is_sound(struct supervisor *supervisor)
 {
     struct trouble *trouble = &supervisor->trouble;
-    for (uint32_t i = 0; i < supervisor->dispatcher_count; i++)
+    for (uint32_t i = 0; i < supervisor->dispatcher_count; i++) {
+        if (supervisor->dispatchers[i].state == DISPATCHER_OVERWHELMED)
+            return trouble_set(
+                trouble, EXIT_HOST, "use a longer frame, and `mprx doctor`'s overheads",
+                "the dispatcher of CPU %u can't keep up with the table; all workloads were stopped",
+                supervisor->cpus.ids[i]);
         if (supervisor->dispatchers[i].state >= DISPATCHER_DENIED)
             return trouble_set(trouble, EXIT_HOST, "bring it back, or take it out of `cpus`",
                                "CPU %u went offline or was taken from this process; all workloads "
                                "were stopped",
                                supervisor->cpus.ids[i]);
+    }
     if (supervisor->guardian.watch->fired) {
         sd_notify(0, "WATCHDOG=trigger");
         return trouble_set(trouble, EXIT_HOST,

@@ -261,6 +261,8 @@ enum exit_status supervisor_run(struct plan *plan, const struct system *system,
     bool started = start(supervisor, plan);
     while (started && !supervisor->must_stop && !dispatchers_have_ended(supervisor))
         turn(supervisor, true);
+    if (started)
+        health_check(supervisor);
     supervisor->must_stop = true;
     ns_t end = min_i64(supervisor_elapsed(supervisor), options.duration);
     if (started)

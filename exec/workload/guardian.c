@@ -48,12 +48,22 @@ static void fire(struct watch *watch, const struct cgroup_tree *cgroups)
             kill_descendants(watch->wards[i].process, watch->wards[i].started);
 }
 
+/* Its own session, name and command line, so that what is aimed at the supervisor spares it. */
+static void stand_apart(void)
+{
+    static const char name[] = "rt-guardian";
+    setsid();
+    prctl(PR_SET_NAME, name);
+    int64_t start = process_stat(getpid(), STAT_ARGUMENTS_START);
+    int64_t length = process_stat(getpid(), STAT_ARGUMENTS_END) - start;
+    if (start == (intptr_t)program_invocation_name && length >= (int64_t)sizeof name)
+        memcpy(memset(program_invocation_name, 0, (size_t)length), name, sizeof name);
+}
+
 static _Noreturn void guard(struct watch *watch, int line, struct cgroup_tree *cgroups,
                             uint32_t dispatchers)
 {
-    /* Its own session and name, so that what is aimed at the supervisor doesn't end it too. */
-    setsid();
-    prctl(PR_SET_NAME, "rt-guardian");
+    stand_apart();
     thread_schedule(0, (struct scheduling){SCHED_FIFO, PRIORITY_GUARDIAN});
     mlockall(MCL_CURRENT | MCL_ONFAULT);
     int64_t last[CPUS_MAX] = {0};

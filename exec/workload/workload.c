@@ -57,10 +57,11 @@ struct workload *workload_new(struct surroundings *around, const struct plan *pl
                               uint32_t id, struct trouble *trouble)
 {
     struct workload *workload = NEW(struct workload);
-    *workload = (struct workload){.around = around,
-                                  .family = {.cgroup = &workload->cgroup, .guardian = around->guardian},
-                                  .launch = {0, -1, -1},
-                                  .state = WORKLOAD_ENDED};
+    *workload =
+        (struct workload){.around = around,
+                          .family = {.cgroup = &workload->cgroup, .guardian = around->guardian},
+                          .launch = {0, -1, -1},
+                          .state = WORKLOAD_ENDED};
     workload_resize(workload, plan, index);
     const struct cluster *spec = &workload->spec;
     ns_t switch_cost = plan->frame.switch_cost;

@@ -61,7 +61,7 @@ def alternate(settings: Json, threads: int, frame: int, samples: Samples) -> Non
     ends = {(r.end - epoch) // length: r.end for r in stretches["a"] if slot_of_a[0] < (r.end - epoch) % length < slot_of_a[1]}
     for burst in bursts(stretches["b"], length // 10):
         number, offset = divmod(burst.start - epoch, length)
-        # The lead takes the first half second to settle.
+        # The first half second holds the programs' start and the lead's calibration.
         if number in ends and burst.start > max(ends[number], epoch + 500 * MS) and offset < slot_of_a[1]:
             samples["lost"].append(burst.start - ends[number])
             samples["distance"].append(abs(offset - boundary))

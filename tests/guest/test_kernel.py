@@ -90,6 +90,10 @@ class Kernel(GuestCase):
         self.assertRegex(self.finish(run, 3)["error"], "CPU 3 went offline|guardian ended")
         self.assertTrue(wait_for(lambda: not self.survivors(), 2))
 
+    def test_a_dispatcher_that_cannot_keep_up_gives_the_cpu_back(self) -> None:
+        system = {**SLOW, "frame": "2us", "clusters": [{"name": "p", "command": SPINNER, "reserve": "50%"}]}
+        self.assertIn("can't keep up", self.run_for(20, system, "--ideal", status=3)["error"])
+
     def test_idle_latency_is_limited_only_while_it_runs(self) -> None:
         def limit() -> int:
             with Path("/dev/cpu_dma_latency").open("rb", 0) as device:

@@ -23,7 +23,7 @@ def cgroups_of(process: int) -> list[str]:
 
 class Faults(LiveCase):
     def guardian(self) -> list[int]:
-        return [pid for pid in self.survivors() if read_or_empty(Path(f"/proc/{pid}/comm")) == b"rt-guardian\n"]
+        return [pid for pid in self.survivors() if read_or_empty(Path(f"/proc/{pid}/cmdline")).startswith(b"rt-guardian\0")]
 
     def kill(self, process: int) -> None:
         """Only while it still carries this test's mark."""

@@ -94,7 +94,8 @@ TEST(each_error_has_its_place_cause_and_remedy)
         {"x.csv", "name,period_ms,wcet_ms,dealine_ms\na,10,1,2", "resembles 'deadline'"},
         {"x.csv", "name,period_ms,wcet_ms,note\na,10,1,\"x\nb,10,1,y\n", "quote"},
         {"x.csv", "name,period_ms,wcet_ms\na,10,1\nTotal,10,1", "looks like a sum"},
-        {"x.csv", "name,period_ms,wcet_ms\n\u00e9\u00e8\xff,10,1", "x.csv:2:3: the text stops being valid UTF-8"},
+        {"x.csv", "name,period_ms,wcet_ms\n\u00e9\u00e8\xff,10,1",
+         "x.csv:2:3: the text stops being valid UTF-8"},
         {"x.csv", "name,period_ms\na,10", "no wcet column"},
         {"x.json", "{\"tasks\": {\n \"a\": {\"run\": 1, \"resume\": \"b\"}, \"b\": {\"run\": 1}}}",
          "x.json:2:18: 2 not periodic and independent: 'a' (uses resume), 'b' (a loop has no "
@@ -122,7 +123,7 @@ TEST(spreadsheets_in_any_dress_give_the_same_system)
     static const char *const tables[] = {
         "name,period_us,wcet_us\ncaf\u00e9,10000,2500\n",
         ("\xef\xbb\xbfOur tasks, 2nd draft\r\n\r\nWCET (ms);Name;Period "
-        "(ms);Notes\r\n;;;\r\n2,5;caf\u00e9;10;\"a;b\"\r\n"),
+         "(ms);Notes\r\n;;;\r\n2,5;caf\u00e9;10;\"a;b\"\r\n"),
         "Task\tRate [Hz]\tC\tdeadline\rcaf\xe9\t100\t2500 \xb5s\t\r",
         "sep=;\n\"PERIOD\" , \"WCET\" , \"NAME\"\n1E+01 ms,\"2,5 ms\",caf\u00e9",
     };
