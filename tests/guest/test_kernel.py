@@ -36,7 +36,7 @@ class Kernel(GuestCase):
             self.assertGreaterEqual(time_within(own, at - 10 * MS, at + period * MS), 0.98 * work * MS, name)
 
     def test_the_introductions_example_meets_its_deadlines(self) -> None:
-        """The paper's unit is a second here, and jobs use 70% of their wcet, for the gap and emulation."""
+        # The paper's unit is a second here. Jobs use 70% of their wcet, for the gap and emulation.
         tasks = tasks_in_ms([(3000, 2000, 3000)] * 4 + [(6000, 4000, 6000), (6000, 3000, 6000)])
         for task in tasks:
             task["spin"] = f"{int(task['wcet'][:-2]) * 7 // 10}ms"
