@@ -54,7 +54,7 @@ static void try_sandbox(struct trouble *trouble)
     int pidfd = process_open(getpid());
     if (child < 0 || waitpid(child, &status, 0) < 0 || status != 0 || pidfd < 0)
         trouble_set(trouble, EXIT_HOST,
-                    "use Linux 5.4 or later with CONFIG_SECCOMP_FILTER, and allow seccomp and "
+                    "use Linux 5.9 or later with CONFIG_SECCOMP_FILTER, and allow seccomp and "
                     "pidfd_open in the container's profile",
                     "seccomp notification or pidfds are not available");
     fd_close(&pidfd);

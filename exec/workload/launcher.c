@@ -161,7 +161,7 @@ void launcher_main(int argc, char **argv)
     int listener = sandbox_enter();
     if (listener < 0)
         fail(EXIT_HOST, "can't install the seccomp filter for", command[0], -listener,
-             "mprx needs Linux 5.4 or later with CONFIG_SECCOMP_FILTER, and can't run inside "
+             "mprx needs Linux 5.9 or later with CONFIG_SECCOMP_FILTER, and can't run inside "
              "another supervisor's cluster");
     if (*argv[LAUNCH_WORKDIR] && chdir(argv[LAUNCH_WORKDIR]) != 0)
         fail(EXIT_BAD_INPUT, "can't enter the workdir", argv[LAUNCH_WORKDIR], errno,
