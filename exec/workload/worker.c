@@ -11,22 +11,28 @@
 #include "exec/linux/threads.h"
 #include "exec/workload/launch.h"
 
+/* Waiting and waking count as part of a job, or a short one would overrun. What they take beyond
+ * this was a stall, and isn't work. */
+#define WAKING_MAX (100 * NS_PER_US)
+
 static _Noreturn void fail(const char *what, int error)
 {
     (void)fprintf(stderr, "mprx: a built-in worker can't %s: %s\n", what, strerror(-error));
     _exit(EXIT_HOST);
 }
 
-/* The thread's own clock takes a system call, so it is read only when the work could be over. */
-static ns_t spin_until(ns_t cpu_time)
+/* Returns the thread's CPU time at the job's end, given that at the end of the one before. Reading
+ * it takes a system call, so that is done only when the work could be over. */
+static ns_t spin(ns_t work, ns_t previous_end)
 {
-    for (;;) {
-        ns_t used = clock_read(CLOCK_THREAD_CPUTIME_ID);
-        if (used >= cpu_time)
-            return used;
-        for (ns_t until = clock_now() + cpu_time - used; clock_now() < until;)
+    ns_t used = clock_read(CLOCK_THREAD_CPUTIME_ID);
+    ns_t end = max_i64(previous_end, used - WAKING_MAX) + work;
+    while (used < end) {
+        for (ns_t until = clock_now() + end - used; clock_now() < until;)
             continue;
+        used = clock_read(CLOCK_THREAD_CPUTIME_ID);
     }
+    return used;
 }
 
 static void *work(void *argument)
@@ -37,10 +43,9 @@ static void *work(void *argument)
     int error = mprx_attach(shared->name, &task);
     if (error)
         fail("attach", error);
-    /* Waiting and waking count as part of the job, or a short one would overrun. */
-    ns_t used = spin_until(clock_read(CLOCK_THREAD_CPUTIME_ID) + 10 * NS_PER_US);
+    ns_t used = spin(10 * NS_PER_US, clock_read(CLOCK_THREAD_CPUTIME_ID)); /* warms the caches */
     while (mprx_wait(task, NULL) == 0)
-        used = spin_until(used + shared->spin);
+        used = spin(shared->spin, used);
     return NULL;
 }
 

@@ -52,9 +52,10 @@ class Workers(LiveCase):
         self.watch_host()
         summary = self.run_for(6, system)
         periods = {f"t{i}": period * MS for i, (period, _, _) in enumerate(timings, 1)} | {"runaway": 200 * MS}
-        own = [s for s in self.kernel.stop() if s.name in periods and s.promoted]
+        stretches = self.kernel.stop()
+        own = [s for s in stretches if s.name in periods and s.promoted]
         for i, (period, wcet, _) in enumerate(timings, 1):
-            self.assert_jobs_done(own, summary, f"t{i}", period * MS, wcet * MS * 9 // 10)
+            self.assert_jobs_done(stretches, summary, f"t{i}", period * MS, wcet * MS * 9 // 10)
         self.assert_in_slots(own, summary, "wide")
         self.assertEqual(max(time_at_concurrency(own)), 2)
         self.assertEqual(len({s.cpu for s in own if s.name == "t3"}), 2, "jobs migrate")

@@ -121,12 +121,16 @@ class LiveCase(Case):
         self.assertAlmostEqual(share, percent, delta=points + stalled)
 
     def assert_jobs_done(self, stretches: Sequence[Stretch], summary: Json, name: str, period: int, work: int) -> None:
-        """By the kernel's account the thread did its work in each period, and so it says itself."""
-        own = [stretch for stretch in stretches if stretch.name == name and stretch.promoted]
+        """By the kernel's account the thread did its work in each period, and so it says itself.
+        A little of that work falls between each demotion and the parking that follows it, and a
+        stall too short for the meter can advance the thread's clock while the trace has it asleep."""
+        own = [stretch for stretch in stretches if stretch.name == name]
+        promoted = [stretch for stretch in own if stretch.promoted]
         epoch = summary["epoch_ns"]
         deadlines = range(epoch + period, epoch + summary["duration_ns"] + 1, period)
-        short = [at for at in deadlines if time_within(own, at - period - MS, at) < 0.99 * work]
-        self.assertEqual([at - epoch for at in short if not self.meter.explains(at, period)], [], name)
+        for counted, least in ((own, work - MS), (promoted, 0.95 * work - MS)):
+            done = {at - epoch: time_within(counted, at - period - MS, at) for at in deadlines if not self.meter.explains(at, period)}
+            self.assertEqual({at: time for at, time in done.items() if time < least}, {}, f"{name}: too little time by these deadlines")
         task = next(task for task in summary["tasks"] if task["name"] == name)
         self.assertLessEqual(task["misses"], sum(self.meter.explains(at, period) for at in deadlines), name)
         self.assertEqual(task["jobs"], -(-summary["duration_ns"] // period))
