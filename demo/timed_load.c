@@ -102,6 +102,8 @@ static void *serve(void *argument)
     }
     if (task->handle)
         mprx_detach(task->handle);
+    if (strcmp(scheduler, "deadline") == 0)
+        sched_setscheduler(0, SCHED_OTHER, &(struct sched_param){0});
     return NULL;
 }
 
@@ -135,10 +137,12 @@ int main(int argc, char **argv)
     scheduler = argv[1];
     epoch = now() + SECOND / 10;
     finish = epoch + strtoll(argv[2], NULL, 10) * (SECOND / 1000);
-    for (int i = 0; i < count; i++)
+    /* The first task is the main thread's, so that there are as many threads as tasks. */
+    for (int i = 1; i < count; i++)
         if (pthread_create(&threads[i], NULL, serve, &tasks[i]) != 0)
             _exit(3);
-    for (int i = 0; i < count; i++)
+    serve(&tasks[0]);
+    for (int i = 1; i < count; i++)
         pthread_join(threads[i], NULL);
     for (const struct task *task = tasks; task < tasks + count; task++)
         for (size_t r = 0; r < task->count; r++)
