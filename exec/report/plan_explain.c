@@ -58,9 +58,12 @@ static void suggest_share(const struct plan *plan, const struct planned_cluster 
     const struct failure *failure = &plan->failure;
     const struct cluster *spec = &cluster->spec;
     bool capped = spec->concurrency && failure->remedy.lanes > spec->concurrency;
+    /* More can fail where less passes, since the test is stricter for each lane that is added. */
+    bool too_wide = share_budget(&failure->remedy) < share_budget(&cluster->share);
     if (failure->obstacle == OBSTACLE_RESERVE && failure->remedy.lanes)
-        text_append(&why->remedy, "raise its reserve to %s, or remove it; ",
-                    reserve_for(plan, &failure->remedy).text);
+        text_append(&why->remedy, "%s its reserve to %s%s, or remove it; ",
+                    too_wide ? "lower" : "raise", reserve_for(plan, &failure->remedy).text,
+                    too_wide ? ", since the test is stricter on more CPUs" : "");
     if (capped)
         text_append(&why->remedy, "raise its concurrency to %u; ", failure->remedy.lanes);
     if (failure->cpus_needed)

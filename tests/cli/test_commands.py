@@ -30,6 +30,13 @@ class Commands(Case):
         cluster["reserve"] = re.findall(r"raise its reserve to ([\d.]+%)", remedy)[0]
         self.mprx("plan", self.write({"frame": "5ms", "clusters": [cluster]}))
 
+    def test_a_reserve_that_fails_by_spilling_onto_a_second_cpu_is_to_be_lowered(self) -> None:
+        cluster = {"name": "c", "reserve": "80%", "tasks": [{"name": "t", "period": "100ms", "wcet": "10ms"}]}
+        system = {"cpus": [0, 1], "frame": "100ms", "overheads": {"switch": "7.74ms"}, "clusters": [cluster]}
+        self.assertIn("lower its reserve to 25.48%", self.json("plan", self.write(system), status=1)["remedy"])
+        cluster["reserve"] = "25.48%"
+        self.mprx("plan", self.write(system))
+
     def test_only_virtual_clusters_hold_the_demo(self) -> None:
         for strategy, status in (("partitioned", 1), ("global", 1), ("vc-idt", 0), ("auto", 0)):
             self.mprx("plan", THREE, "--cpus", 2, "--strategy", strategy, status=status)
