@@ -1,6 +1,6 @@
-/* Measures the host's stalls without mprx: demo-stall-meter CPU...
+/* Measures the host's stalls without mprx: demo-stall-meter SCALE CPU...
  * A thread on each CPU, above every dispatcher, wakes every 4 ms and prints "CPU FROM UNTIL" when
- * it is over 1 ms late. It ends with its standard input. */
+ * it is over 1 ms late. Both times are multiplied by SCALE. It ends with its standard input. */
 #include <inttypes.h>
 #include <pthread.h>
 #include <sched.h>
@@ -10,8 +10,7 @@
 
 #include "demo/timing.h"
 
-#define INTERVAL (4 * SECOND / 1000)
-#define LATE (SECOND / 1000)
+static int64_t interval, late;
 
 static void *watch(void *argument)
 {
@@ -26,15 +25,19 @@ static void *watch(void *argument)
     }
     for (;;) {
         int64_t slept = now();
-        sleep_until(slept + INTERVAL);
-        if (now() - slept > INTERVAL + LATE)
+        sleep_until(slept + interval);
+        if (now() - slept > interval + late)
             dprintf(STDOUT_FILENO, "%s %" PRId64 " %" PRId64 "\n", cpu, slept, now());
     }
 }
 
 int main(int argc, char **argv)
 {
-    for (int i = 1; i < argc; i++) {
+    late = argc > 1 ? strtoll(argv[1], NULL, 10) * (SECOND / 1000) : 0;
+    interval = 4 * late;
+    if (late <= 0)
+        return EXIT_FAILURE;
+    for (int i = 2; i < argc; i++) {
         pthread_t thread;
         if (pthread_create(&thread, NULL, watch, argv[i]) != 0)
             return EXIT_FAILURE;

@@ -49,9 +49,9 @@ def run(scheduler: str, tasks: Sequence[Task], milliseconds: int, settings: Json
         return [record for out in folder.iterdir() for record in read_records(out)]
 
 
-def count_misses(scheduler: str, tasks: Sequence[Task], milliseconds: int, settings: Json) -> tuple[int, int, int]:
+def count_misses(scheduler: str, tasks: Sequence[Task], milliseconds: int, settings: Json, scale: int = 1) -> tuple[int, int, int]:
     """Jobs, misses, and misses that no measured stall explains."""
-    meter = StallMeter(CPUS)
+    meter = StallMeter(CPUS, scale)
     try:
         records = run(scheduler, tasks, milliseconds, settings)
     finally:
@@ -72,7 +72,7 @@ def spread(values: Sequence[float]) -> str:
 def overshoots(scheduler: str, scale: int, settings: Json) -> list[int]:
     """Under mprx the slot is wide, so that the budget ends the job, not the table."""
     task = Task("runaway", 10_000 * scale, 1000 * scale, RUNAWAY)
-    records = run(scheduler, [task], 1500 + 500 * scale, {**settings, "frame": f"{task.period}us"}, "80%")
+    records = run(scheduler, [task], 1500 + 500 * scale, {**settings, "frame": f"{task.period}us"}, "50%")
     return [burst.end - burst.start - scale * MS for burst in bursts(records, scale * MS)[1:-1]]
 
 
@@ -109,7 +109,8 @@ def winner(ours: float, theirs: float) -> str:
 def compare(host: str, scale: int, settings: Json) -> Iterator[list[str]]:
     # SCHED_DEADLINE takes every CPU of the host, so there is one task more than there are CPUs.
     heavy = [Task(f"heavy{i}", 100_000 * scale, 56_000 * scale, 54_000 * scale) for i in range(len(CPUS) + 1)]
-    counts = [count_misses(scheduler, heavy, 4000 + 1000 * scale, {**settings, "frame": f"{50 * scale}ms"}) for scheduler in SCHEDULERS]
+    counts = [count_misses(scheduler, heavy, 4000 + 1000 * scale, {**settings, "frame": f"{50 * scale}ms"}, scale)
+              for scheduler in SCHEDULERS]
     # SCHED_DEADLINE outranks the stall meter, so only mprx's misses can be set against stalls.
     notes = [f"; {counts[0][2]} with no stall" if counts[0][1] else "", ""]
     yield [f"misses of {len(heavy)} ({100 * scale} ms, {54 * scale} ms) tasks", host,

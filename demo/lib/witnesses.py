@@ -12,9 +12,10 @@ TIMED_LOAD = str(BUILD / "demo-timed-load")
 
 
 class StallMeter:
-    def __init__(self, cpus: Sequence[int]) -> None:
+    def __init__(self, cpus: Sequence[int], scale: int = 1) -> None:
+        """Under emulation, a `scale` keeps the meter's own wake-ups from taking the jobs' margin."""
         self.output = tempfile.TemporaryFile("w+")
-        self.process = subprocess.Popen([BUILD / "demo-stall-meter", *map(str, cpus)],
+        self.process = subprocess.Popen([BUILD / "demo-stall-meter", str(scale), *map(str, cpus)],
                                         stdin=subprocess.PIPE, stdout=self.output)
         self.stalls: list[tuple[int, int]] = []
 
