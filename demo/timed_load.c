@@ -145,7 +145,7 @@ int main(int argc, char **argv)
     for (int i = 1; i < count; i++)
         pthread_join(threads[i], NULL);
     for (const struct task *task = tasks; task < tasks + count; task++)
-        for (size_t r = 0; r < task->count; r++)
+        for (size_t r = 0; task->records && r < task->count; r++)
             (void)fprintf(out, "%s %" PRId64 " %" PRId64 " %" PRId64 "\n", task->name,
                           task->records[r].release, task->records[r].start, task->records[r].end);
     return fclose(out) != 0;
