@@ -63,7 +63,12 @@ static void *serve(void *argument)
         (void)fprintf(stderr, "can't attach to '%s': %s\n", task->name, strerror(-error));
         exit(EXIT_FAILURE);
     }
+    int64_t previous = 0;
     for (struct mprx_job job; mprx_wait(handle, &job) == 0; task->jobs++) {
+        /* A gap in the numbers means that a job never ran. It was due by this one's release. */
+        if (job.number != previous + 1)
+            task->missed[task->misses++ % MISSES_KEPT] = job.release_ns;
+        previous = job.number;
         task->step(job.number);
         if (now() > job.deadline_ns)
             task->missed[task->misses++ % MISSES_KEPT] = job.deadline_ns;

@@ -17,20 +17,25 @@ class StallMeter:
         self.output = tempfile.TemporaryFile("w+")
         self.process = subprocess.Popen([BUILD / "demo-stall-meter", str(scale), *map(str, cpus)],
                                         stdin=subprocess.PIPE, stdout=self.output)
-        self.stalls: list[tuple[int, int]] = []
+        self._stalls: list[tuple[int, int]] = []
 
     def stop(self) -> None:
         if self.process.returncode is None:
             self.process.communicate(timeout=30)
             self.output.seek(0)
-            self.stalls = [(int(line.split()[1]), int(line.split()[2])) for line in self.output]
+            self._stalls = [(int(line.split()[1]), int(line.split()[2])) for line in self.output]
             self.output.close()
             if self.process.returncode:
                 raise RuntimeError("the stall meter failed")
 
+    @property
+    def stalls(self) -> list[tuple[int, int]]:
+        """Asking ends the measurement."""
+        self.stop()
+        return self._stalls
+
     def stalled(self, start: int, end: int) -> int:
         """At most this much of the interval was lost, on any CPU."""
-        self.stop()
         return sum(max(0, min(end, until) - max(start, since)) for since, until in self.stalls)
 
     def explains(self, deadline: int, period: int) -> bool:
@@ -38,7 +43,6 @@ class StallMeter:
         return self.stalled(deadline - 2 * period, deadline) > 0
 
     def __str__(self) -> str:
-        self.stop()
         longest = max((until - since for since, until in self.stalls), default=0)
         return f"{len(self.stalls)} host stalls" + (f", up to {longest / MS:.0f} ms" if longest else "")
 
