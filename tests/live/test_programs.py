@@ -20,8 +20,9 @@ def python(code: str) -> list[str]:
 
 
 def alone(command: list[str], reserve: int = 40, **more: object) -> Json:
-    """With the default switch, since a program is given whatever of it isn't used."""
-    return {"frame": "20ms", "overheads": {}, "clusters": [{"name": "p", "command": command, "reserve": f"{reserve}%", "slack": "none", **more}]}
+    """The switch is near its true cost under the sanitizers, since a program gains or loses the difference."""
+    return {"frame": "20ms", "overheads": {"switch": "200us"},
+            "clusters": [{"name": "p", "command": command, "reserve": f"{reserve}%", "slack": "none", **more}]}
 
 
 class Programs(LiveCase):
