@@ -69,16 +69,21 @@ def spread(values: Sequence[float]) -> str:
     return " / ".join(f"{quantile(values, share) / 1000:.0f}" for share in (0.5, 0.99, 1)) if values else "refused"
 
 
+def run_alone(scheduler: str, task: Task, scale: int, settings: Json, reserve: str = "") -> list[Record]:
+    """One task, with its period as the frame."""
+    return run(scheduler, [task], 1500 + 500 * scale, {**settings, "frame": f"{task.period}us"}, reserve)
+
+
 def overshoots(scheduler: str, scale: int, settings: Json) -> list[int]:
     """Under mprx the slot is wide, so that the budget ends the job, not the table."""
     task = Task("runaway", 10_000 * scale, 1000 * scale, RUNAWAY)
-    records = run(scheduler, [task], 1500 + 500 * scale, {**settings, "frame": f"{task.period}us"}, "50%")
+    records = run_alone(scheduler, task, scale, settings, "50%")
     return [burst.end - burst.start - scale * MS for burst in bursts(records, scale * MS)[1:-1]]
 
 
 def latencies(scheduler: str, scale: int, settings: Json) -> list[int]:
     task = Task("prompt", 10_000 * scale, 1000 * scale, 100 * scale)
-    records = run(scheduler, [task], 1500 + 500 * scale, {**settings, "frame": f"{task.period}us"})
+    records = run_alone(scheduler, task, scale, settings)
     return [record.start - record.release for record in records[1:]]
 
 
