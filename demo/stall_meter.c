@@ -10,11 +10,12 @@
 
 #include "demo/timing.h"
 
-static int64_t interval, late;
+static int64_t late;
 
 static void *watch(void *argument)
 {
     const char *cpu = argument;
+    const int64_t interval = 4 * late;
     cpu_set_t set;
     CPU_ZERO(&set);
     CPU_SET(strtoul(cpu, NULL, 10), &set);
@@ -34,7 +35,6 @@ static void *watch(void *argument)
 int main(int argc, char **argv)
 {
     late = argc > 1 ? strtoll(argv[1], NULL, 10) * (SECOND / 1000) : 0;
-    interval = 4 * late;
     if (late <= 0)
         return EXIT_FAILURE;
     for (int i = 2; i < argc; i++) {
