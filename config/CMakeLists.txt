@@ -1,5 +1,5 @@
 pkg_check_modules(FORMATS REQUIRED IMPORTED_TARGET yaml-0.1 json-c expat)
 find_library(CSV_LIBRARY csv REQUIRED)
-file(GLOB sources CONFIGURE_DEPENDS *.c)
+file(GLOB_RECURSE sources CONFIGURE_DEPENDS *.c)
 add_library(mprx_config STATIC ${sources})
 target_link_libraries(mprx_config PUBLIC mprx_analysis PkgConfig::FORMATS ${CSV_LIBRARY})

@@ -2,7 +2,7 @@
 #ifndef MPRX_CONFIG_INPUT_H
 #define MPRX_CONFIG_INPUT_H
 
-#include "config/source.h"
+#include "config/text/source.h"
 
 struct input {
     const char *path, *unit, *encoding;

@@ -3,8 +3,8 @@
 #include <string.h>
 #include <strings.h>
 
-#include "config/csv_header.h"
-#include "config/readers.h"
+#include "config/formats/csv_header.h"
+#include "config/formats/readers.h"
 
 enum format { FORMAT_YAML, FORMAT_JSON, FORMAT_XML, FORMAT_CSV };
 

@@ -2,7 +2,7 @@
 #ifndef MPRX_CONFIG_LOAD_H
 #define MPRX_CONFIG_LOAD_H
 
-#include "config/source.h"
+#include "config/text/source.h"
 
 /* The caller frees both arguments, whatever the result. */
 bool system_load(struct source *source, struct system *system);

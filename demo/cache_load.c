@@ -15,7 +15,7 @@
 #include <sys/syscall.h>
 #include <unistd.h>
 
-#include "demo/timing.h"
+#include "tests/harness/timing.h"
 
 #define STEPS 20000
 #define JOBS_MAX 100000

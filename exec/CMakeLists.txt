@@ -15,14 +15,14 @@ endforeach()
 
 # The report's style and script become C strings.
 foreach(kind css js)
-  set_property(DIRECTORY APPEND PROPERTY CMAKE_CONFIGURE_DEPENDS report/page.${kind})
-  file(READ report/page.${kind} hex HEX)
+  set_property(DIRECTORY APPEND PROPERTY CMAKE_CONFIGURE_DEPENDS report/pages/page.${kind})
+  file(READ report/pages/page.${kind} hex HEX)
   string(REGEX REPLACE "(..)" "\\\\x\\1" escaped ${hex})
   string(APPEND assets "const char page_${kind}[] = \"${escaped}\";\n")
 endforeach()
 file(CONFIGURE OUTPUT page_assets.c CONTENT "${assets}")
 
-file(GLOB sources CONFIGURE_DEPENDS control/*.c dispatch/*.c doctor/*.c linux/*.c report/*.c
+file(GLOB sources CONFIGURE_DEPENDS control/*.c dispatch/*.c doctor/*.c linux/*.c report/*/*.c
      supervisor/*.c workload/*.c)
 add_library(mprx_exec STATIC ${sources} ${CMAKE_CURRENT_BINARY_DIR}/page_assets.c)
 target_link_libraries(mprx_exec PUBLIC mprx_config mprx_static PkgConfig::SYSTEM)

@@ -7,9 +7,9 @@ from dataclasses import dataclass, field
 from pathlib import Path
 from statistics import median
 
-from demo.lib.kernel_trace import KernelTrace, time_at_concurrency
-from demo.lib.plot import Panel, write_plot
-from demo.lib.product import BUILD, CPUS, Json, measured_overheads, mprx, print_table, quantile
+from tests.harness.kernel_trace import KernelTrace, time_at_concurrency
+from tests.harness.plot import Panel, write_plot
+from tests.harness.product import BUILD, CPUS, Json, measured_overheads, mprx, print_table, quantile
 
 PRIVATE_KIB = [32, 256, 2048, 16384, 65536]
 SHARED_KIB = [32, 256, 2048]

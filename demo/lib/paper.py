@@ -1,6 +1,6 @@
 """The paper's examples, recomputed. Times are in milliseconds, and no overheads are counted."""
 
-from demo.lib.product import EXAMPLES, MS, Json, mprx, print_table, tasks_in_ms
+from tests.harness.product import EXAMPLES, MS, Json, mprx, print_table, tasks_in_ms
 
 TABLE_1 = EXAMPLES / "paper-table1.yaml"
 SIX = [(3, 2, 3)] * 4 + [(6, 4, 6), (6, 3, 6)]

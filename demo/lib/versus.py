@@ -8,8 +8,8 @@ from contextlib import contextmanager
 from pathlib import Path
 from typing import NamedTuple
 
-from demo.lib.product import CPUS, MS, Json, measured_overheads, mprx, print_table, quantile
-from demo.lib.witnesses import TIMED_LOAD, Record, StallMeter, bursts, missed_deadlines, read_records
+from tests.harness.product import CPUS, MS, Json, measured_overheads, mprx, print_table, quantile
+from tests.harness.witnesses import TIMED_LOAD, Record, StallMeter, bursts, missed_deadlines, read_records
 
 SCHEDULERS = ("mprx", "deadline")
 RUNAWAY = -1

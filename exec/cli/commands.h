@@ -3,7 +3,7 @@
 #define MPRX_CLI_COMMANDS_H
 
 #include "exec/cli/options.h"
-#include "exec/report/json_fields.h"
+#include "exec/report/output/json_fields.h"
 
 struct outcome {
     enum exit_status status; /* unless there is trouble */

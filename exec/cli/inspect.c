@@ -6,9 +6,9 @@
 #include "exec/cli/commands.h"
 #include "exec/control/client.h"
 #include "exec/doctor/doctor.h"
-#include "exec/report/plan_report.h"
-#include "exec/report/recording.h"
-#include "exec/report/summary.h"
+#include "exec/report/pages/recording.h"
+#include "exec/report/plans/plan_report.h"
+#include "exec/report/runs/summary.h"
 
 static void print_status(const json_object *status)
 {

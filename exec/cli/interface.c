@@ -2,7 +2,7 @@
 #include <string.h>
 
 #include "exec/cli/commands.h"
-#include "exec/report/interface_report.h"
+#include "exec/report/plans/interface_report.h"
 
 #define DEFAULT_SWEEP_STEPS 20
 

@@ -3,7 +3,7 @@
 #include <systemd/sd-daemon.h>
 
 #include "exec/cli/commands.h"
-#include "exec/report/output.h"
+#include "exec/report/output/output.h"
 #include "exec/workload/launch.h"
 
 static void perform(const struct options *options, struct outcome *outcome)

@@ -4,7 +4,7 @@
 #include <string.h>
 
 #include "exec/linux/host.h"
-#include "exec/report/grid.h"
+#include "exec/report/output/grid.h"
 
 #define ONLY(command) (1U << COMMAND_##command)
 #define PLANNING (ONLY(PLAN) | ONLY(SIMULATE) | ONLY(RUN))

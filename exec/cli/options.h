@@ -2,8 +2,8 @@
 #ifndef MPRX_CLI_OPTIONS_H
 #define MPRX_CLI_OPTIONS_H
 
-#include "analysis/baseline.h"
-#include "analysis/interface.h"
+#include "analysis/planning/interface.h"
+#include "analysis/simulation/baseline.h"
 #include "config/input.h"
 #include "exec/linux/trouble.h"
 

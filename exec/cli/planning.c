@@ -1,8 +1,8 @@
 /* The commands that read a system and go no further than its plan. */
-#include "config/write.h"
+#include "config/formats/write.h"
 #include "exec/cli/commands.h"
-#include "exec/report/plan_report.h"
-#include "exec/report/svg.h"
+#include "exec/report/output/svg.h"
+#include "exec/report/plans/plan_report.h"
 
 bool load_system(const struct options *options, struct system *system, struct trouble *trouble)
 {

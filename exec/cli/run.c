@@ -1,6 +1,6 @@
 #include "exec/cli/commands.h"
-#include "exec/report/plan_report.h"
-#include "exec/report/summary.h"
+#include "exec/report/plans/plan_report.h"
+#include "exec/report/runs/summary.h"
 #include "exec/supervisor/supervisor.h"
 
 static bool admit(const struct options *options, struct plan *plan, struct trouble *trouble)

@@ -1,8 +1,8 @@
 #include "exec/cli/commands.h"
-#include "exec/report/plan_report.h"
-#include "exec/report/summary.h"
-#include "exec/report/svg.h"
-#include "exec/report/trace.h"
+#include "exec/report/output/svg.h"
+#include "exec/report/plans/plan_report.h"
+#include "exec/report/runs/summary.h"
+#include "exec/report/runs/trace.h"
 
 #define DEFAULT_DECISIONS_MAX 1e7
 /* A picture stays readable with this many bars on a CPU. */

@@ -5,7 +5,7 @@
 
 #include <sys/un.h>
 
-#include "analysis/model.h"
+#include "analysis/model/model.h"
 
 enum control_verb { CONTROL_STATUS, CONTROL_RELOAD, CONTROL_STOP };
 

@@ -9,7 +9,7 @@
 #include <unistd.h>
 
 #include "exec/linux/files.h"
-#include "exec/report/json_fields.h"
+#include "exec/report/output/json_fields.h"
 
 /* A reload has a plan to prove first. */
 #define RELOAD_SECONDS 180

@@ -7,7 +7,7 @@
 
 #include "exec/linux/clock.h"
 #include "exec/linux/files.h"
-#include "exec/report/json_fields.h"
+#include "exec/report/output/json_fields.h"
 
 #define CLIENT_PATIENCE (5 * NS_PER_S)
 

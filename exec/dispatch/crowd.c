@@ -4,7 +4,7 @@
 #include <string.h>
 #include <urcu/urcu-mb.h>
 
-#include "analysis/memory.h"
+#include "analysis/model/memory.h"
 
 #define COST_PER_THREAD_AT_FIRST (3 * NS_PER_US)
 

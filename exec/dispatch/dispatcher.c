@@ -3,7 +3,7 @@
 #include <stdio.h>
 #include <urcu/urcu-mb.h>
 
-#include "analysis/cursor.h"
+#include "analysis/scheduler/cursor.h"
 
 /* The way from a dispatcher's last look at the clock to the workload's first instruction can't be
  * timed from here. Measured from the workload's side, it is about this part of the whole delay. */

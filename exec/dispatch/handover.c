@@ -2,7 +2,7 @@
 
 #include <urcu/urcu-mb.h>
 
-#include "analysis/memory.h"
+#include "analysis/model/memory.h"
 
 void handover_init(struct handover *handover, uint32_t readers, struct timetable *first)
 {

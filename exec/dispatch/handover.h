@@ -8,7 +8,7 @@
 
 #include <stdatomic.h>
 
-#include "analysis/layout.h"
+#include "analysis/planning/layout.h"
 
 struct seat;
 

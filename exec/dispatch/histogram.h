@@ -2,7 +2,7 @@
 #ifndef MPRX_DISPATCH_HISTOGRAM_H
 #define MPRX_DISPATCH_HISTOGRAM_H
 
-#include "analysis/event.h"
+#include "analysis/model/event.h"
 
 #define HISTOGRAM_STEPS 32 /* in each doubling */
 

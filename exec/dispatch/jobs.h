@@ -2,7 +2,7 @@
 #ifndef MPRX_DISPATCH_JOBS_H
 #define MPRX_DISPATCH_JOBS_H
 
-#include "analysis/core.h"
+#include "analysis/scheduler/core.h"
 #include "exec/client/protocol.h"
 #include "exec/dispatch/seat.h"
 

@@ -3,7 +3,7 @@
 #include <stdio.h>
 #include <sys/mman.h>
 
-#include "analysis/memory.h"
+#include "analysis/model/memory.h"
 #include "exec/dispatch/jobs.h"
 #include "exec/linux/files.h"
 

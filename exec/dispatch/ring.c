@@ -1,6 +1,6 @@
 #include "exec/dispatch/ring.h"
 
-#include "analysis/memory.h"
+#include "analysis/model/memory.h"
 
 static void put(struct sink *sink, const struct event *event)
 {

@@ -2,7 +2,7 @@
 #ifndef MPRX_DISPATCH_RING_H
 #define MPRX_DISPATCH_RING_H
 
-#include "analysis/event.h"
+#include "analysis/model/event.h"
 
 struct ring {
     struct sink sink; /* for the one writer; real-time safe */

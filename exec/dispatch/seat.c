@@ -2,7 +2,7 @@
 
 #include <signal.h>
 
-#include "analysis/memory.h"
+#include "analysis/model/memory.h"
 #include "exec/dispatch/crowd.h"
 #include "exec/dispatch/jobs.h"
 

@@ -5,7 +5,7 @@
 #ifndef MPRX_DISPATCH_SEAT_H
 #define MPRX_DISPATCH_SEAT_H
 
-#include "analysis/event.h"
+#include "analysis/model/event.h"
 #include "exec/linux/futex.h"
 #include "exec/linux/threads.h"
 

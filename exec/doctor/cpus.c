@@ -1,7 +1,7 @@
 /* What can make a CPU slower or later than the plan assumes. */
 #include <string.h>
 
-#include "config/quantity.h"
+#include "config/text/quantity.h"
 #include "exec/doctor/doctor.h"
 #include "exec/linux/files.h"
 #include "exec/linux/threads.h"

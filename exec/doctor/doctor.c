@@ -6,11 +6,11 @@
 #include <sys/wait.h>
 #include <unistd.h>
 
-#include "config/quantity.h"
+#include "config/text/quantity.h"
 #include "exec/linux/cgroup_paths.h"
 #include "exec/linux/files.h"
 #include "exec/linux/sandbox.h"
-#include "exec/report/json_fields.h"
+#include "exec/report/output/json_fields.h"
 
 #define CPUS_MEASURED 4U
 #define SWITCH_MIN (20 * NS_PER_US)

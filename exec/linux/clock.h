@@ -5,7 +5,7 @@
 #include <errno.h>
 #include <time.h>
 
-#include "analysis/units.h"
+#include "analysis/model/units.h"
 
 /* 0 if the clock can't be read. */
 static inline ns_t clock_read(clockid_t clock)

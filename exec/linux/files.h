@@ -4,7 +4,7 @@
 
 #include <sys/types.h>
 
-#include "config/text.h"
+#include "config/text/text.h"
 
 struct pids {
     pid_t *items;

@@ -4,7 +4,7 @@
 
 #include <sys/capability.h>
 
-#include "analysis/model.h"
+#include "analysis/model/model.h"
 #include "exec/linux/trouble.h"
 
 /* The CPUs that this process may use without asking. */

@@ -6,7 +6,7 @@
 #include <pthread.h>
 #include <sched.h>
 
-#include "analysis/model.h"
+#include "analysis/model/model.h"
 
 /* Workloads stay below the kernel's interrupt threads, which have 50. */
 enum priority {

@@ -2,7 +2,7 @@
 #ifndef MPRX_LINUX_TROUBLE_H
 #define MPRX_LINUX_TROUBLE_H
 
-#include "config/text.h"
+#include "config/text/text.h"
 
 enum exit_status { EXIT_OK, EXIT_NOT_SCHEDULABLE, EXIT_BAD_INPUT, EXIT_HOST };
 

@@ -3,7 +3,7 @@
 #ifndef MPRX_SUPERVISOR_LOG_H
 #define MPRX_SUPERVISOR_LOG_H
 
-#include "config/text.h"
+#include "config/text/text.h"
 
 struct rate_limit {
     ns_t since;

@@ -3,7 +3,7 @@
  */
 #include <string.h>
 
-#include "exec/report/plan_report.h"
+#include "exec/report/plans/plan_report.h"
 #include "exec/supervisor/supervisor.h"
 
 enum stage { STAGE_PLANNING, STAGE_PREPARING, STAGE_SWITCHING, STAGE_CLEARING, STAGE_STARTING };

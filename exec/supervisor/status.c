@@ -4,9 +4,9 @@
 
 #include "exec/dispatch/crowd.h"
 #include "exec/dispatch/jobs.h"
-#include "exec/report/json_fields.h"
-#include "exec/report/plan_report.h"
-#include "exec/report/summary.h"
+#include "exec/report/output/json_fields.h"
+#include "exec/report/plans/plan_report.h"
+#include "exec/report/runs/summary.h"
 #include "exec/supervisor/supervisor.h"
 
 #define REPORT_INTERVAL (125 * NS_PER_MS)

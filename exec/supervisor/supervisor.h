@@ -9,7 +9,7 @@
 #include "config/input.h"
 #include "exec/control/server.h"
 #include "exec/dispatch/dispatcher.h"
-#include "exec/report/trace.h"
+#include "exec/report/runs/trace.h"
 #include "exec/supervisor/log.h"
 #include "exec/workload/workload.h"
 

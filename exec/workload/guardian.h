@@ -2,8 +2,8 @@
 #ifndef MPRX_WORKLOAD_GUARDIAN_H
 #define MPRX_WORKLOAD_GUARDIAN_H
 
-#include "analysis/event.h"
-#include "analysis/model.h"
+#include "analysis/model/event.h"
+#include "analysis/model/model.h"
 #include "exec/linux/cgroups.h"
 
 #define WARDS_MAX 16384U

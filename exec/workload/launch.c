@@ -7,7 +7,7 @@
 #include <string.h>
 #include <sys/socket.h>
 
-#include "config/quantity.h"
+#include "config/text/quantity.h"
 #include "exec/client/protocol.h"
 
 static void add_owned(struct strings *strings, char *text)

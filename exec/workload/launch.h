@@ -4,7 +4,7 @@
 #ifndef MPRX_WORKLOAD_LAUNCH_H
 #define MPRX_WORKLOAD_LAUNCH_H
 
-#include "analysis/model.h"
+#include "analysis/model/model.h"
 #include "exec/linux/cgroups.h"
 
 #define LAUNCHER_COMMAND "__launch"

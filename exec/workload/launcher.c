@@ -13,7 +13,7 @@
 #include <sys/stat.h>
 #include <unistd.h>
 
-#include "config/quantity.h"
+#include "config/text/quantity.h"
 #include "exec/linux/cgroup_memory.h"
 #include "exec/linux/sandbox.h"
 #include "exec/workload/launch.h"

@@ -4,7 +4,7 @@
 
 #include <sys/resource.h>
 
-#include "analysis/plan.h"
+#include "analysis/planning/planner.h"
 #include "exec/dispatch/seat.h"
 #include "exec/workload/family.h"
 #include "exec/workload/launch.h"

@@ -6,7 +6,7 @@ import sys
 from collections.abc import Callable
 from pathlib import Path
 
-from demo.lib.product import ROOT
+from tests.harness.product import ROOT
 from tests.bench import live, offline
 
 

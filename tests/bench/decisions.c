@@ -2,7 +2,7 @@
  * and for a job event. */
 #include <stdio.h>
 
-#include "analysis/baseline.h"
+#include "analysis/simulation/baseline.h"
 #include "exec/linux/clock.h"
 #include "tests/support/systems.h"
 

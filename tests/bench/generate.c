@@ -3,7 +3,7 @@
 #include <stdio.h>
 #include <string.h>
 
-#include "config/write.h"
+#include "config/formats/write.h"
 #include "tests/support/systems.h"
 
 int main(int argc, char **argv)

@@ -7,9 +7,9 @@ import time
 from collections import Counter, defaultdict
 from pathlib import Path
 
-from demo.lib.product import BUILD, CPUS, EXAMPLES, MPRX, MS, Json, measured_overheads, mprx, print_table, quantile
+from tests.harness.product import BUILD, CPUS, EXAMPLES, MPRX, MS, Json, measured_overheads, mprx, print_table, quantile
 from demo.lib.versus import Task, count_misses, run, spread
-from demo.lib.witnesses import TIMED_LOAD, StallMeter, bursts, read_records
+from tests.harness.witnesses import TIMED_LOAD, StallMeter, bursts, read_records
 
 CPU = CPUS[-1]
 ROUNDS = 5

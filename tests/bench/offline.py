@@ -5,8 +5,8 @@ import tempfile
 from concurrent.futures import ThreadPoolExecutor
 from pathlib import Path
 
-from demo.lib.plot import Panel, write_plot
-from demo.lib.product import BUILD, CPUS, EXAMPLES, MPRX, ROOT, print_table
+from tests.harness.plot import Panel, write_plot
+from tests.harness.product import BUILD, CPUS, EXAMPLES, MPRX, ROOT, print_table
 
 STRATEGIES = ["auto", "vc-idt", "us-edf", "global", "partitioned"]
 SETS = 50

@@ -5,7 +5,7 @@ import subprocess
 import sys
 from xml.etree import ElementTree
 
-from demo.lib.product import EXAMPLES, MPRX, MS, ROOT, tasks_in_ms
+from tests.harness.product import EXAMPLES, MPRX, MS, ROOT, tasks_in_ms
 from tests.support.case import Case, by_name
 
 THREE = EXAMPLES / "three-and-a-runaway.yaml"

@@ -3,7 +3,7 @@
 import os
 from pathlib import Path
 
-from demo.lib.product import MPRX, ROOT
+from tests.harness.product import MPRX, ROOT
 from tests.support.case import Case
 
 TABLE = "name,period_ms,wcet_ms,deadline_ms,cluster\nµ-loop,10,2.5,8,a\ncafé,20,4,,a\nfree,50,5,,\n"

@@ -3,7 +3,7 @@
 import os
 from pathlib import Path
 
-from demo.lib.product import ROOT
+from tests.harness.product import ROOT
 from tests.support.case import Case
 
 CONSUMER = """cmake_minimum_required(VERSION 3.18)

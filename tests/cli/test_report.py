@@ -7,7 +7,7 @@ import re
 import shutil
 from pathlib import Path
 
-from demo.lib.product import BUILD, EXAMPLES, ROOT, tasks_in_ms
+from tests.harness.product import BUILD, EXAMPLES, ROOT, tasks_in_ms
 from tests.cli.test_commands import HOSTILE
 from tests.support.case import Case
 

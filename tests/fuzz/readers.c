@@ -1,7 +1,7 @@
 /* For libFuzzer. The first byte picks the reader. What is read must also read back the same. */
 #include <string.h>
 
-#include "exec/report/recording.h"
+#include "exec/report/pages/recording.h"
 #include "tests/support/systems.h"
 
 static void read_trace(const char *bytes, size_t size)

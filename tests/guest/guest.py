@@ -5,7 +5,7 @@ import os
 import subprocess
 from pathlib import Path
 
-from demo.lib.product import Json
+from tests.harness.product import Json
 from tests.support.live import LiveCase
 
 SLOW: Json = {"cpus": [2, 3], "frame": "250ms", "overheads": {"switch": "10ms"}}

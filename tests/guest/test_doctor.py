@@ -3,7 +3,7 @@
 import json
 import subprocess
 
-from demo.lib.product import MPRX, Json
+from tests.harness.product import MPRX, Json
 from tests.guest.guest import SLOW, SPINNER, GuestCase, output
 from tests.support.case import by_name
 

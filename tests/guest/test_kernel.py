@@ -4,9 +4,9 @@ import re
 import time
 from pathlib import Path
 
-from demo.lib.kernel_trace import KernelTrace, Stretch, time_at_concurrency, time_within
-from demo.lib.product import CPUS, MS, Json, tasks_in_ms
-from demo.lib.witnesses import StallMeter
+from tests.harness.kernel_trace import KernelTrace, Stretch, time_at_concurrency, time_within
+from tests.harness.product import CPUS, MS, Json, tasks_in_ms
+from tests.harness.witnesses import StallMeter
 from tests.guest.guest import SLOW, SPINNER, GuestCase, output
 from tests.support.live import outside_slots, wait_for
 

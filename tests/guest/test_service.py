@@ -7,7 +7,7 @@ import signal
 import time
 from pathlib import Path
 
-from demo.lib.product import Json
+from tests.harness.product import Json
 from tests.guest.guest import SPINNER, UNIT, GuestCase, journal, output, unit
 from tests.support.case import by_name
 from tests.support.live import read_or_empty, wait_for

@@ -6,7 +6,7 @@
 #include <stdlib.h>
 #include <string.h>
 
-#include "analysis/random.h"
+#include "analysis/model/random.h"
 #include "exec/client/mprx.h"
 #include "exec/client/protocol.h"
 

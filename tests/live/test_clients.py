@@ -4,7 +4,7 @@ import os
 import re
 import sys
 
-from demo.lib.product import BUILD, MS, ROOT, Json
+from tests.harness.product import BUILD, MS, ROOT, Json
 from tests.support.case import by_name
 from tests.support.live import TWO_CPUS, LiveCase
 

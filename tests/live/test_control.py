@@ -5,7 +5,7 @@ import shutil
 import socket
 import time
 
-from demo.lib.product import MPRX, MS, Json
+from tests.harness.product import MPRX, MS, Json
 from tests.support.case import by_name
 from tests.support.live import SETTINGS, LiveCase, wait_for
 

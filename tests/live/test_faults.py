@@ -6,7 +6,7 @@ import signal
 import time
 from pathlib import Path
 
-from demo.lib.product import BUILD, MS, Json
+from tests.harness.product import BUILD, MS, Json
 from tests.support.case import by_name
 from tests.support.live import LiveCase, read_or_empty, wait_for
 

@@ -7,9 +7,9 @@ import subprocess
 import sys
 import time
 
-from demo.lib.kernel_trace import Stretch, time_at_concurrency, time_within
-from demo.lib.product import MPRX, MS, Json
-from demo.lib.witnesses import TIMED_LOAD
+from tests.harness.kernel_trace import Stretch, time_at_concurrency, time_within
+from tests.harness.product import MPRX, MS, Json
+from tests.harness.witnesses import TIMED_LOAD
 from tests.support.live import SETTINGS, TWO_CPUS, LiveCase, wait_for
 
 SPINNER = ["sha256sum", "/dev/zero"]

@@ -2,8 +2,8 @@
 
 import signal
 
-from demo.lib.kernel_trace import Stretch, time_at_concurrency, time_within
-from demo.lib.product import EXAMPLES, MPRX, MS, Json, tasks_in_ms
+from tests.harness.kernel_trace import Stretch, time_at_concurrency, time_within
+from tests.harness.product import EXAMPLES, MPRX, MS, Json, tasks_in_ms
 from tests.support.case import by_name
 from tests.support.live import LiveCase
 

@@ -1,5 +1,5 @@
 /* The fast code against versions that go tick by tick and share nothing with it. */
-#include "analysis/baseline.h"
+#include "analysis/simulation/baseline.h"
 #include "tests/support/testing.h"
 
 #define TASKS 6

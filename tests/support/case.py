@@ -8,7 +8,7 @@ import unittest
 from collections.abc import Sequence
 from pathlib import Path
 
-from demo.lib.product import MPRX, Json
+from tests.harness.product import MPRX, Json
 
 
 class Case(unittest.TestCase):

@@ -8,9 +8,9 @@ import time
 from collections.abc import Callable, Sequence
 from pathlib import Path
 
-from demo.lib.kernel_trace import KernelTrace, Stretch, time_within
-from demo.lib.product import CPUS, MPRX, MS, Json
-from demo.lib.witnesses import StallMeter
+from tests.harness.kernel_trace import KernelTrace, Stretch, time_within
+from tests.harness.product import CPUS, MPRX, MS, Json
+from tests.harness.witnesses import StallMeter
 from tests.support.case import Case
 
 TWO_CPUS = CPUS[-2:]

@@ -3,7 +3,7 @@
 #include <math.h>
 #include <string.h>
 
-#include "config/write.h"
+#include "config/formats/write.h"
 
 char *system_from_bytes(struct system *system, const char *path, const char *bytes, size_t count)
 {

@@ -1,8 +1,8 @@
 /* Systems to test and measure with. */
-#ifndef MPRX_TESTS_SYSTEMS_H
-#define MPRX_TESTS_SYSTEMS_H
+#ifndef MPRX_SUPPORT_SYSTEMS_H
+#define MPRX_SUPPORT_SYSTEMS_H
 
-#include "analysis/simulator.h"
+#include "analysis/simulation/simulator.h"
 #include "config/load.h"
 
 /* The text is in the format of `path`'s extension. Returns the error message, or NULL. */

@@ -1,6 +1,6 @@
 /* What the C tests share. */
-#ifndef MPRX_TESTS_TESTING_H
-#define MPRX_TESTS_TESTING_H
+#ifndef MPRX_SUPPORT_TESTING_H
+#define MPRX_SUPPORT_TESTING_H
 
 #include <setjmp.h>
 #include <stdarg.h>

@@ -1,6 +1,6 @@
 /* The paper's reference values, and the counterexamples to what it prints. */
-#include "analysis/baseline.h"
-#include "analysis/interface.h"
+#include "analysis/planning/interface.h"
+#include "analysis/simulation/baseline.h"
 #include "tests/support/testing.h"
 
 #define assert_near(value, expected)                                                               \

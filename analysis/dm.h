@@ -1,9 +1,0 @@
-/* Deadline-monotonic priorities on a table's supply; ties go by task order. */
-#ifndef MPRX_ANALYSIS_DM_H
-#define MPRX_ANALYSIS_DM_H
-
-#include "analysis/demand.h"
-
-enum verdict dm_test_task(struct demand *demand, const struct supply *supply, uint32_t task);
-
-#endif

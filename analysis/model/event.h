@@ -1,0 +1,62 @@
+/* What happened, as the core and its drivers report it. Times count from the run's epoch. */
+#ifndef MPRX_MODEL_EVENT_H
+#define MPRX_MODEL_EVENT_H
+
+#include <stdatomic.h>
+
+#include "analysis/model/units.h"
+
+enum event_kind {
+    EVENT_SLOT,    /* held from `at` to `until`; `value` is how late it opened */
+    EVENT_RUN,     /* a job had the CPU from `at` to `until` */
+    EVENT_RELEASE, /* `until` is the deadline */
+    EVENT_DONE,    /* `value` is the response time */
+    EVENT_OVERRUN,
+    EVENT_MISS, /* `at` is the deadline, `until` the release, `value` whether the task overran */
+    EVENT_STALL /* a dispatcher that was due at `at` woke at `until` */
+};
+
+struct event {
+    enum event_kind kind;
+    uint32_t cpu, cluster, task;
+    int64_t job;
+    ns_t at, until;
+    int64_t value;
+};
+
+/* A receiver embeds this as its first member. It must not block. */
+struct sink {
+    void (*emit)(struct sink *sink, const struct event *event);
+};
+
+static inline void sink_emit(struct sink *sink, struct event event)
+{
+    if (sink)
+        sink->emit(sink, &event);
+}
+
+/* One thread at a time writes a counter, and any may read it. No other data hangs on its value,
+ * so relaxed ordering is enough. */
+typedef _Atomic int64_t counter_t;
+
+static inline int64_t counter_get(const counter_t *counter)
+{
+    return atomic_load_explicit(counter, memory_order_relaxed);
+}
+
+static inline void counter_set(counter_t *counter, int64_t value)
+{
+    atomic_store_explicit(counter, value, memory_order_relaxed);
+}
+
+static inline void counter_add(counter_t *counter, int64_t amount)
+{
+    counter_set(counter, counter_get(counter) + amount);
+}
+
+static inline void counter_raise(counter_t *counter, int64_t value)
+{
+    counter_set(counter, max_i64(counter_get(counter), value));
+}
+
+#endif

@@ -1,0 +1,133 @@
+#include "analysis/model/model.h"
+
+#include <string.h>
+
+#include "analysis/model/memory.h"
+
+const char *const scheduler_names[] = {"edf", "dm", "llf", NULL};
+const char *const slack_names[] = {"none", "idle", NULL};
+const char *const strategy_names[] = {"auto", "vc-idt", "us-edf", "global", "partitioned", NULL};
+const char *const reaction_names[] = {"log", "restart", "stop-cluster", "stop-system", NULL};
+
+ns_t task_spin(const struct task *task)
+{
+    return task->spin == SPIN_DEFAULT ? max_i64(1, task->timing.wcet * 9 / 10) : task->spin;
+}
+
+bool task_equal(const struct task *a, const struct task *b)
+{
+    return strcmp(a->name, b->name) == 0 && a->timing.period == b->timing.period &&
+           a->timing.wcet == b->timing.wcet && a->timing.deadline == b->timing.deadline &&
+           a->spin == b->spin && a->sporadic == b->sporadic;
+}
+
+void strings_add(struct strings *strings, const char *text)
+{
+    *APPEND(char *, strings->items, strings->count) = text_copy(text);
+}
+
+void strings_free(struct strings *strings)
+{
+    for (size_t i = 0; i < strings->count; i++)
+        free(strings->items[i]);
+    free(strings->items);
+    *strings = (struct strings){0};
+}
+
+static struct strings strings_copy(const struct strings *strings)
+{
+    struct strings copy = {0};
+    for (size_t i = 0; i < strings->count; i++)
+        strings_add(&copy, strings->items[i]);
+    return copy;
+}
+
+static bool text_equal(const char *a, const char *b)
+{
+    return a && b ? strcmp(a, b) == 0 : a == b;
+}
+
+static bool strings_equal(const struct strings *a, const struct strings *b)
+{
+    if (a->count != b->count)
+        return false;
+    for (size_t i = 0; i < a->count; i++)
+        if (!text_equal(a->items[i], b->items[i]))
+            return false;
+    return true;
+}
+
+struct cluster cluster_copy(const struct cluster *cluster)
+{
+    struct cluster copy = *cluster;
+    copy.name = text_copy(cluster->name);
+    copy.program.command = strings_copy(&cluster->program.command);
+    copy.program.env = strings_copy(&cluster->program.env);
+    copy.program.user = text_copy(cluster->program.user);
+    copy.program.workdir = text_copy(cluster->program.workdir);
+    copy.tasks = memory_copy(cluster->tasks, cluster->task_count, sizeof *copy.tasks);
+    for (uint32_t i = 0; i < copy.task_count; i++)
+        copy.tasks[i].name = text_copy(cluster->tasks[i].name);
+    return copy;
+}
+
+static bool tasks_equal(const struct cluster *a, const struct cluster *b)
+{
+    if (a->task_count != b->task_count)
+        return false;
+    for (uint32_t i = 0; i < a->task_count; i++)
+        if (!task_equal(&a->tasks[i], &b->tasks[i]))
+            return false;
+    return true;
+}
+
+bool cluster_same_workload(const struct cluster *a, const struct cluster *b)
+{
+    const struct program *p = &a->program;
+    const struct program *q = &b->program;
+    return text_equal(a->name, b->name) && a->scheduler == b->scheduler &&
+           a->unmodified == b->unmodified && a->slack == b->slack &&
+           a->health.on_overrun == b->health.on_overrun && a->health.on_miss == b->health.on_miss &&
+           a->health.on_exit == b->health.on_exit && strings_equal(&p->command, &q->command) &&
+           strings_equal(&p->env, &q->env) && text_equal(p->user, q->user) &&
+           text_equal(p->workdir, q->workdir) && p->memory_max == q->memory_max &&
+           p->startup == q->startup && (a->unmodified || tasks_equal(a, b));
+}
+
+bool cluster_equal(const struct cluster *a, const struct cluster *b)
+{
+    return cluster_same_workload(a, b) && a->concurrency == b->concurrency &&
+           a->reserve == b->reserve && a->spread == b->spread && tasks_equal(a, b);
+}
+
+static void tasks_free(struct task *tasks, uint32_t count)
+{
+    for (uint32_t i = 0; i < count; i++)
+        free(tasks[i].name);
+    free(tasks);
+}
+
+void cluster_free(struct cluster *cluster)
+{
+    free(cluster->name);
+    strings_free(&cluster->program.command);
+    strings_free(&cluster->program.env);
+    free(cluster->program.user);
+    free(cluster->program.workdir);
+    tasks_free(cluster->tasks, cluster->task_count);
+    *cluster = (struct cluster){0};
+}
+
+void system_init(struct system *system)
+{
+    *system = (struct system){.overheads = OVERHEADS_DEFAULT};
+}
+
+void system_free(struct system *system)
+{
+    for (uint32_t i = 0; i < system->cluster_count; i++)
+        cluster_free(&system->clusters[i]);
+    free(system->clusters);
+    tasks_free(system->tasks, system->task_count);
+    system_init(system);
+}

@@ -1,0 +1,125 @@
+/* What a user asks for: tasks, clusters and the system that holds them. */
+#ifndef MPRX_MODEL_MODEL_H
+#define MPRX_MODEL_MODEL_H
+
+#include "analysis/model/units.h"
+
+#define SPIN_DEFAULT INT64_C(0)
+#define SPIN_FOREVER NS_NEVER
+#define STARTUP_DEFAULT INT64_C(-1)
+#define FRAME_AUTO INT64_C(0)
+
+enum scheduler { SCHEDULER_EDF, SCHEDULER_DM, SCHEDULER_LLF };
+enum slack { SLACK_NONE, SLACK_IDLE };
+enum strategy {
+    STRATEGY_AUTO,
+    STRATEGY_VC_IDT,
+    STRATEGY_US_EDF,
+    STRATEGY_GLOBAL,
+    STRATEGY_PARTITIONED
+};
+enum reaction { REACTION_LOG, REACTION_RESTART, REACTION_STOP_CLUSTER, REACTION_STOP_SYSTEM };
+
+/* The users' words for each value above, in order, ended by NULL. */
+extern const char *const scheduler_names[];
+extern const char *const slack_names[];
+extern const char *const strategy_names[];
+extern const char *const reaction_names[];
+
+/* The paper's (T, C, D), with D <= T. */
+struct timing {
+    ns_t period, wcet, deadline;
+    bool triggered; /* released by a program's call, which interrupts the dispatcher */
+};
+
+struct task {
+    char *name;
+    struct timing timing;
+    ns_t spin; /* CPU time that a built-in job uses, SPIN_DEFAULT or SPIN_FOREVER */
+    bool sporadic;
+};
+
+struct strings {
+    char **items;
+    size_t count;
+};
+
+struct program {
+    struct strings command; /* empty for built-in workers */
+    struct strings env;     /* NAME=value */
+    char *user, *workdir;
+    int64_t memory_max; /* bytes; 0 for no limit */
+    ns_t startup;
+};
+
+struct health {
+    enum reaction on_overrun, on_miss, on_exit;
+};
+
+struct cluster {
+    char *name;
+    enum scheduler scheduler;
+    uint32_t concurrency; /* the cap; 0 for none */
+    ppm_t reserve;        /* 0 where the tasks decide the budget */
+    bool spread;          /* the reserve is served on `concurrency` CPUs side by side */
+    bool unmodified;      /* the program knows nothing of jobs; any task only sizes the budget */
+    enum slack slack;
+    struct health health;
+    struct program program;
+    struct task *tasks;
+    uint32_t task_count;
+};
+
+struct overheads {
+    ns_t switch_cost;   /* from the instant a decision is due until it is in force */
+    ppm_t housekeeping; /* share of each frame that every CPU leaves to the kernel */
+};
+
+#define OVERHEADS_DEFAULT ((struct overheads){100 * NS_PER_US, 60000})
+
+struct cpu_list {
+    uint32_t count;
+    uint16_t ids[CPUS_MAX];
+};
+
+struct system {
+    struct cpu_list cpus; /* empty where the file names none */
+    ns_t frame;
+    struct overheads overheads;
+    enum strategy strategy;
+    bool limits_idle_latency;
+    ns_t idle_latency;
+    struct cluster *clusters;
+    uint32_t cluster_count;
+    struct task *tasks; /* ungrouped */
+    uint32_t task_count;
+};
+
+/* The CPU time that a built-in job of this task uses. */
+ns_t task_spin(const struct task *task);
+bool task_equal(const struct task *a, const struct task *b);
+
+static inline bool cluster_has_program(const struct cluster *cluster)
+{
+    return cluster->program.command.count > 0;
+}
+
+/* Whether the executive releases and schedules jobs inside the cluster. */
+static inline bool cluster_has_jobs(const struct cluster *cluster)
+{
+    return cluster->task_count > 0 && !cluster->unmodified;
+}
+
+struct cluster cluster_copy(const struct cluster *cluster);
+bool cluster_equal(const struct cluster *a, const struct cluster *b);
+/* Equal but for the size of the reservation. */
+bool cluster_same_workload(const struct cluster *a, const struct cluster *b);
+void cluster_free(struct cluster *cluster);
+
+void strings_add(struct strings *strings, const char *text);
+void strings_free(struct strings *strings);
+
+void system_init(struct system *system);
+void system_free(struct system *system);
+
+#endif

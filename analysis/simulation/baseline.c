@@ -1,0 +1,69 @@
+#include "analysis/simulation/baseline.h"
+
+#include "analysis/model/memory.h"
+#include "analysis/planning/grouping.h"
+
+const char *const baseline_names[] = {"gedf", "edzl", "llf", "fp-edf", "us-edf", NULL};
+
+static void add_tasks(struct cluster *all, const struct task *tasks, uint32_t count)
+{
+    for (uint32_t i = 0; i < count; i++) {
+        struct task *task = APPEND(struct task, all->tasks, all->task_count);
+        *task = tasks[i];
+        task->name = text_copy(tasks[i].name);
+    }
+}
+
+void baseline_plan(const struct system *system, enum baseline baseline, struct plan *plan)
+{
+    uint32_t cpus = system->cpus.count;
+    *plan = (struct plan){.fits = true,
+                          .failure = {.obstacle = OBSTACLE_NO_TEST},
+                          .cpus = system->cpus,
+                          .frame = {NS_PER_S, NS_PER_S, 0},
+                          .clusters = NEW(struct planned_cluster),
+                          .cluster_count = 1,
+                          .table = {NEW_ARRAY(struct slot, cpus), cpus}};
+    struct cluster *all = &plan->clusters[0].spec;
+    all->name = text_copy(baseline_names[baseline]);
+    all->scheduler = baseline == BASELINE_LLF ? SCHEDULER_LLF : SCHEDULER_EDF;
+    for (uint32_t c = 0; c < system->cluster_count; c++)
+        add_tasks(all, system->clusters[c].tasks, system->clusters[c].task_count);
+    add_tasks(all, system->tasks, system->task_count);
+    plan->clusters[0].share = share_full(&plan->frame, cpus);
+    for (uint32_t cpu = 0; cpu < cpus; cpu++)
+        plan->table.slots[cpu] = (struct slot){0, NS_PER_S, cpu, 0, cpu};
+}
+
+static bool is_heavier(const struct timing *a, const struct timing *b)
+{
+    return (wide_t)a->wcet * b->period > (wide_t)b->wcet * a->period;
+}
+
+/* fp-EDF favours the m - 1 heaviest of the tasks above one half. */
+static bool fp_edf_favours(const struct core *core, uint32_t task, uint32_t cpus)
+{
+    const struct timing *own = &core->tasks[task].timing;
+    uint32_t ahead = 0;
+    for (uint32_t i = 0; i < core->task_count && ahead < cpus; i++) {
+        const struct timing *other = &core->tasks[i].timing;
+        ahead += i < task ? !is_heavier(own, other) : is_heavier(other, own);
+    }
+    return 2 * own->wcet > own->period && ahead + 1 < cpus;
+}
+
+void baseline_apply(struct simulator *simulator, enum baseline baseline)
+{
+    struct core *core = &simulator->clusters[0]->core;
+    uint32_t cpus = simulator->plan->cpus.count;
+    if (baseline == BASELINE_EDZL)
+        core->policy = POLICY_EDZL;
+    for (uint32_t i = 0; i < core->task_count; i++) {
+        struct core_task *task = &core->tasks[i];
+        task->favoured = baseline == BASELINE_FP_EDF
+                             ? fp_edf_favours(core, i, cpus)
+                             : baseline == BASELINE_US_EDF && timing_is_heavy(&task->timing, cpus);
+        /* Books the first release again, under its new key. */
+        core_activate(core, i, task->next_release);
+    }
+}

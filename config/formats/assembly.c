@@ -1,0 +1,98 @@
+#include "config/formats/assembly.h"
+
+#include <search.h>
+#include <string.h>
+
+struct name {
+    const char *text;
+    uint32_t index, line;
+};
+
+static int compare_names(const void *a, const void *b)
+{
+    return strcmp(((const struct name *)a)->text, ((const struct name *)b)->text);
+}
+
+static const struct name *find(void *const *root, const char *text)
+{
+    struct name *const *found = tfind(&(struct name){.text = text}, root, compare_names);
+    return found ? *found : NULL;
+}
+
+static void enter(void **root, struct name name)
+{
+    if (!tsearch(memory_copy(&name, 1, sizeof name), root, compare_names))
+        abort();
+}
+
+static bool name_is_free(struct source *source, void *const *root, const char *kind,
+                         const char *name, struct position at)
+{
+    if (!*name || strlen(name) > NAME_BYTES_MAX || !text_is_printable(name))
+        return source_fail(source, at, "use 1 to 255 bytes of text without control characters",
+                           "'%.60s' can't be a %s name", name, kind);
+    const struct name *taken = find(root, name);
+    return !taken || source_fail(source, at, "give each its own name",
+                                 "duplicate %s name '%s': it is already used on line %u", kind,
+                                 name, taken->line);
+}
+
+struct cluster *assembly_add_cluster(struct assembly *assembly, const char *name,
+                                     struct position at)
+{
+    struct system *system = assembly->system;
+    if (system->cluster_count == TASKS_MAX)
+        source_fail(assembly->source, at, "split the system", "more clusters than the limit of %u",
+                    TASKS_MAX);
+    if (assembly->source->cause ||
+        !name_is_free(assembly->source, &assembly->cluster_names, "cluster", name, at))
+        return NULL;
+    struct cluster *cluster = APPEND(struct cluster, system->clusters, system->cluster_count);
+    cluster->name = text_copy(name);
+    cluster->program.startup = STARTUP_DEFAULT;
+    enter(&assembly->cluster_names,
+          (struct name){cluster->name, system->cluster_count - 1, at.line});
+    return cluster;
+}
+
+struct cluster *assembly_find_cluster(const struct assembly *assembly, const char *name)
+{
+    const struct name *found = find(&assembly->cluster_names, name);
+    return found ? &assembly->system->clusters[found->index] : NULL;
+}
+
+bool assembly_has_task(const struct assembly *assembly, const char *name)
+{
+    return find(&assembly->task_names, name) != NULL;
+}
+
+bool assembly_add_task(struct assembly *assembly, struct cluster *cluster, struct task task,
+                       struct position at)
+{
+    struct source *source = assembly->source;
+    struct system *system = assembly->system;
+    if (assembly->tasks++ == TASKS_MAX)
+        return source_fail(source, at, "split the system", "more tasks than the limit of %u",
+                           TASKS_MAX);
+    if (!name_is_free(source, &assembly->task_names, "task", task.name, at))
+        return false;
+    struct timing *timing = &task.timing;
+    if (timing->deadline > timing->period)
+        source_note(source, at, "the deadline of '%s', %s, is cut to its period, %s", task.name,
+                    time_brief(timing->deadline).text, time_brief(timing->period).text);
+    if (timing->deadline == 0 || timing->deadline > timing->period)
+        timing->deadline = timing->period;
+    task.name = text_copy(task.name);
+    if (cluster)
+        *APPEND(struct task, cluster->tasks, cluster->task_count) = task;
+    else
+        *APPEND(struct task, system->tasks, system->task_count) = task;
+    enter(&assembly->task_names, (struct name){task.name, 0, at.line});
+    return true;
+}
+
+void assembly_free(struct assembly *assembly)
+{
+    tdestroy(assembly->task_names, free);
+    tdestroy(assembly->cluster_names, free);
+}

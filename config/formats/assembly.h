@@ -1,0 +1,27 @@
+/* The rules that hold whatever format a system came from: limits, names and deadlines. */
+#ifndef MPRX_FORMATS_ASSEMBLY_H
+#define MPRX_FORMATS_ASSEMBLY_H
+
+#include "config/text/source.h"
+
+#define NAME_BYTES_MAX 255U
+
+struct assembly {
+    struct source *source;
+    struct system *system;
+    void *task_names, *cluster_names; /* tsearch() roots */
+    uint32_t tasks;
+};
+
+/* NULL after a failure. The pointer holds until the next cluster is added. */
+struct cluster *assembly_add_cluster(struct assembly *assembly, const char *name,
+                                     struct position at);
+struct cluster *assembly_find_cluster(const struct assembly *assembly, const char *name);
+bool assembly_has_task(const struct assembly *assembly, const char *name);
+/* Copies the task into `cluster`, or among the ungrouped if that is NULL. A deadline of 0 stands
+ * for the period. */
+bool assembly_add_task(struct assembly *assembly, struct cluster *cluster, struct task task,
+                       struct position at);
+void assembly_free(struct assembly *assembly);
+
+#endif

@@ -1,0 +1,34 @@
+/* Finds a task table's header row, and what each of its columns holds. */
+#ifndef MPRX_FORMATS_CSV_HEADER_H
+#define MPRX_FORMATS_CSV_HEADER_H
+
+#include "config/text/source.h"
+
+enum column {
+    COLUMN_NAME,
+    COLUMN_CLUSTER,
+    COLUMN_PERIOD,
+    COLUMN_RATE,
+    COLUMN_WCET,
+    COLUMN_DEADLINE,
+    COLUMN_COUNT
+};
+
+extern const char *const column_names[];
+
+struct heading {
+    enum column column;    /* COLUMN_COUNT for one that means nothing to us */
+    struct label unit;     /* empty if it names none */
+    const char *resembles; /* a known heading that an unknown one may be a slip for */
+};
+
+struct header_row {
+    size_t offset;
+    char delimiter;
+    uint32_t known; /* headings; 0 if no row has any */
+};
+
+struct heading heading_parse(const char *text);
+struct header_row header_row_find(const struct source *source);
+
+#endif

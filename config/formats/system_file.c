@@ -1,0 +1,230 @@
+/* The system file's keys, as mprx(5) describes them. */
+#include <string.h>
+
+#include "config/formats/readers.h"
+#include "config/tree/fields.h"
+
+#define TASK_KEYS "name", "period", "wcet", "deadline", "arrival", "spin"
+#define PROGRAM_KEYS "user", "env", "workdir", "memory_max", "startup"
+#define WORKLOAD_KEYS "command", "slack", "on_overrun", "on_miss", "on_exit", PROGRAM_KEYS
+
+static bool read_command(const struct fields *fields, struct strings *command)
+{
+    const struct node *list = node_get(fields->map, "command");
+    if (!list)
+        return true;
+    for (size_t i = 0; list->kind == NODE_LIST && i < list->count; i++)
+        if (list->items[i]->kind == NODE_SCALAR)
+            strings_add(command, list->items[i]->text);
+    return (command->count > 0 && command->count == list->count && *command->items[0]) ||
+           source_fail(fields->source, list->at,
+                       "write it as [program, argument, ...]; no shell is involved",
+                       "'command' must be a list of words");
+}
+
+static bool read_env(const struct fields *fields, struct strings *env)
+{
+    const struct node *node = node_get(fields->map, "env");
+    if (!node)
+        return true;
+    bool pairs = node->kind == NODE_MAP;
+    bool valid = node->kind != NODE_SCALAR;
+    for (size_t i = 0; valid && i < node->count; i += pairs ? 2 : 1) {
+        const char *first = node->items[i]->text;
+        const struct node *last = node->items[i + pairs];
+        valid = last->kind <= NODE_SCALAR && *first && *first != '=' &&
+                (strchr(first, '=') == NULL) == pairs;
+        *APPEND(char *, env->items, env->count) =
+            pairs ? text_format("%s=%s", first, last->text) : text_copy(first);
+    }
+    return valid || source_fail(fields->source, node->at, "write it as {NAME: value, ...}",
+                                "'env' must map names to values");
+}
+
+static bool read_program(const struct fields *fields, struct program *program)
+{
+    static const char *const keys[] = {PROGRAM_KEYS};
+    const char *user = NULL;
+    const char *workdir = NULL;
+    if (!read_command(fields, &program->command))
+        return false;
+    for (size_t i = 0; i < COUNT_OF(keys) && program->command.count == 0; i++)
+        field_refuse(fields, keys[i], "applies only to a program", "add `command`, or remove it");
+    if (!field_text(fields, "user", &user) || !field_text(fields, "workdir", &workdir))
+        return false;
+    program->user = text_copy(user);
+    program->workdir = text_copy(workdir);
+    return read_env(fields, &program->env) &&
+           field_bytes(fields, "memory_max", &program->memory_max) &&
+           field_time(fields, "startup", TIME_OPTIONAL, &program->startup);
+}
+
+static bool read_workload(const struct fields *fields, struct cluster *cluster)
+{
+    struct health *health = &cluster->health;
+    return read_program(fields, &cluster->program) &&
+           field_choice(fields, "slack", slack_names, &cluster->slack) &&
+           field_choice(fields, "on_overrun", reaction_names, &health->on_overrun) &&
+           field_choice(fields, "on_miss", reaction_names, &health->on_miss) &&
+           field_choice(fields, "on_exit", reaction_names, &health->on_exit);
+}
+
+static bool read_name(const struct fields *fields, const char *const *keys, const char **name)
+{
+    return fields_check(fields, keys) && field_require(fields, "name", "control") &&
+           field_text(fields, "name", name);
+}
+
+static bool read_task(struct assembly *assembly, const struct fields *fields, const char *name,
+                      struct cluster *cluster)
+{
+    static const char *const arrivals[] = {"periodic", "sporadic", NULL};
+    struct task task = {.name = (char *)name};
+    struct timing *timing = &task.timing;
+    uint32_t sporadic = 0;
+    bool has_program = cluster && cluster_has_program(cluster);
+    if (field_is(fields, "spin", "forever"))
+        task.spin = SPIN_FOREVER;
+    bool read = field_require(fields, "period", "10ms") && field_require(fields, "wcet", "2ms") &&
+                field_time(fields, "period", TIME_PERIOD, &timing->period) &&
+                field_time(fields, "wcet", TIME_COST, &timing->wcet) &&
+                field_time(fields, "deadline", TIME_INTERVAL, &timing->deadline) &&
+                field_choice(fields, "arrival", arrivals, &sporadic) &&
+                (task.spin || field_time(fields, "spin", TIME_COST, &task.spin)) &&
+                (!has_program || field_refuse(fields, "spin", "applies only to a built-in worker",
+                                              "remove it, or remove `command`"));
+    task.sporadic = sporadic;
+    timing->triggered = sporadic && has_program && !cluster->unmodified;
+    return read && assembly_add_task(assembly, cluster, task, fields->map->at);
+}
+
+static bool check_cluster(const struct fields *fields, const struct cluster *cluster)
+{
+    struct source *source = fields->source;
+    struct position at = fields->map->at;
+    if (!cluster->reserve && !field_refuse(fields, "reserve", "is zero", "give a positive share"))
+        return false;
+    if (!cluster->reserve && !cluster->task_count)
+        return source_fail(source, at, "add `tasks`, or a share such as `reserve: 50%`",
+                           "cluster '%s' has neither tasks nor a reserve", cluster->name);
+    if (!cluster->reserve && cluster->scheduler == SCHEDULER_LLF)
+        return source_fail(source, at, "add a share such as `reserve: 150%`, or use edf or dm",
+                           "cluster '%s' needs a reserve: llf has no test to size it by",
+                           cluster->name);
+    if (cluster->spread && (!cluster->reserve || !cluster->concurrency))
+        return source_fail(source, at, "add both, or remove `spread`",
+                           "'spread' needs a reserve and a concurrency");
+    return true;
+}
+
+static bool read_cluster(struct assembly *assembly, const struct node *node)
+{
+    static const char *const keys[] = {"name",   "tasks",     "reserve",     "concurrency",
+                                       "spread", "scheduler", WORKLOAD_KEYS, NULL};
+    static const char *const task_keys[] = {TASK_KEYS, NULL};
+    static const char *const truths[] = {"false", "true", NULL};
+    struct fields fields = {assembly->source, node, "a cluster"};
+    const char *name = "";
+    const struct node *tasks = NULL;
+    if (!read_name(&fields, keys, &name) || !field_list(&fields, "tasks", &tasks))
+        return false;
+    struct cluster *cluster = assembly_add_cluster(assembly, name, node->at);
+    if (!cluster)
+        return false;
+    uint32_t spread = 0;
+    cluster->slack = tasks->count ? SLACK_NONE : SLACK_IDLE;
+    bool read = read_workload(&fields, cluster) &&
+                field_share(&fields, "reserve", &cluster->reserve) &&
+                field_count(&fields, "concurrency", CPUS_MAX, &cluster->concurrency) &&
+                field_choice(&fields, "scheduler", scheduler_names, &cluster->scheduler) &&
+                field_choice(&fields, "spread", truths, &spread);
+    cluster->spread = spread;
+    cluster->unmodified = cluster_has_program(cluster) && tasks->count == 0;
+    for (size_t i = 0; read && i < tasks->count; i++) {
+        struct fields task = {assembly->source, tasks->items[i], "a task"};
+        read = read_name(&task, task_keys, &name) && read_task(assembly, &task, name, cluster);
+    }
+    return read && check_cluster(&fields, cluster);
+}
+
+/* A task that has a program or settings of its own gets a cluster to itself. */
+static bool read_ungrouped(struct assembly *assembly, const struct node *node)
+{
+    static const char *const keys[] = {TASK_KEYS, WORKLOAD_KEYS, NULL};
+    static const char *const own_keys[] = {WORKLOAD_KEYS};
+    struct fields fields = {assembly->source, node, "a task"};
+    const char *name = "";
+    if (!read_name(&fields, keys, &name))
+        return false;
+    bool alone = false;
+    for (size_t i = 0; i < COUNT_OF(own_keys); i++)
+        alone = alone || node_get(node, own_keys[i]);
+    if (!alone)
+        return read_task(assembly, &fields, name, NULL);
+    struct cluster *cluster = assembly_add_cluster(assembly, name, node->at);
+    if (!cluster || !read_workload(&fields, cluster))
+        return false;
+    cluster->unmodified = cluster_has_program(cluster);
+    return read_task(assembly, &fields, name, cluster);
+}
+
+static bool read_cpus(const struct fields *fields, struct cpu_list *cpus)
+{
+    const struct node *node = node_get(fields->map, "cpus");
+    if (!node)
+        return true;
+    bool listed = node->kind == NODE_LIST && node->count > 0;
+    for (size_t i = 0; i < (listed ? node->count : 1); i++) {
+        const struct node *item = listed ? node->items[i] : node;
+        if (!source_accept(fields->source, item->at, "cpus", item->text,
+                           cpus_parse(item->text, cpus)))
+            return false;
+    }
+    return true;
+}
+
+static bool read_overheads(const struct fields *top, struct overheads *overheads)
+{
+    static const char *const keys[] = {"switch", "housekeeping", NULL};
+    struct fields fields = {top->source, node_get(top->map, "overheads"), "'overheads'"};
+    return !fields.map ||
+           (fields_check(&fields, keys) &&
+            field_time(&fields, "switch", TIME_OPTIONAL, &overheads->switch_cost) &&
+            field_share(&fields, "housekeeping", &overheads->housekeeping) &&
+            (overheads->housekeeping < PPM_ONE ||
+             field_refuse(&fields, "housekeeping", "leaves no time", "use less than 100%")));
+}
+
+static bool read_tuning(const struct fields *top, struct system *system)
+{
+    static const char *const keys[] = {"idle_latency", NULL};
+    struct fields fields = {top->source, node_get(top->map, "tuning"), "'tuning'"};
+    system->limits_idle_latency = fields.map && node_get(fields.map, "idle_latency");
+    return !fields.map ||
+           (fields_check(&fields, keys) &&
+            field_time(&fields, "idle_latency", TIME_OPTIONAL, &system->idle_latency));
+}
+
+bool read_system_file(struct assembly *assembly, const struct node *root)
+{
+    static const char *const keys[] = {"version",  "cpus",     "frame", "overheads", "tuning",
+                                       "clusters", "strategy", "tasks", NULL};
+    struct system *system = assembly->system;
+    struct fields fields = {assembly->source, root, "the system file"};
+    const struct node *clusters = NULL;
+    const struct node *tasks = NULL;
+    bool read = (field_is(&fields, "version", "1") ||
+                 field_refuse(&fields, "version", "is not one that this mprx reads",
+                              "write `version: 1`, or use a newer mprx")) &&
+                fields_check(&fields, keys) && read_cpus(&fields, &system->cpus) &&
+                (field_is(&fields, "frame", "auto") ||
+                 field_time(&fields, "frame", TIME_PERIOD, &system->frame)) &&
+                read_overheads(&fields, &system->overheads) && read_tuning(&fields, system) &&
+                field_choice(&fields, "strategy", strategy_names, &system->strategy) &&
+                field_list(&fields, "clusters", &clusters) && field_list(&fields, "tasks", &tasks);
+    for (size_t i = 0; read && i < clusters->count; i++)
+        read = read_cluster(assembly, clusters->items[i]);
+    for (size_t i = 0; read && i < tasks->count; i++)
+        read = read_ungrouped(assembly, tasks->items[i]);
+    return read;
+}

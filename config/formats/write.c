@@ -1,0 +1,208 @@
+#include "config/formats/write.h"
+
+#include <inttypes.h>
+#include <yaml.h>
+
+#include "config/text/quantity.h"
+#include "config/text/text.h"
+
+struct writer {
+    yaml_emitter_t emitter;
+    yaml_event_t event;
+    bool failed;
+};
+
+static void emit(struct writer *writer, int made)
+{
+    if (made && writer->failed)
+        yaml_event_delete(&writer->event);
+    else if (!made || !yaml_emitter_emit(&writer->emitter, &writer->event))
+        writer->failed = true;
+}
+
+static void word(struct writer *writer, const char *text)
+{
+    emit(writer, yaml_scalar_event_initialize(
+                     &writer->event, NULL, NULL, (yaml_char_t *)text, -1, 1, 1,
+                     *text ? YAML_ANY_SCALAR_STYLE : YAML_DOUBLE_QUOTED_SCALAR_STYLE));
+}
+
+/* NULL leaves the key out. */
+static void pair(struct writer *writer, const char *key, const char *value)
+{
+    if (value) {
+        word(writer, key);
+        word(writer, value);
+    }
+}
+
+static void choice(struct writer *writer, const char *key, const char *const *words, uint32_t value)
+{
+    pair(writer, key, value ? words[value] : NULL);
+}
+
+static void number(struct writer *writer, const char *key, int64_t value)
+{
+    char *text = text_format("%" PRId64, value);
+    pair(writer, key, value ? text : NULL);
+    free(text);
+}
+
+static void open_map(struct writer *writer, yaml_mapping_style_t style)
+{
+    emit(writer, yaml_mapping_start_event_initialize(&writer->event, NULL, NULL, 1, style));
+}
+
+static void close_map(struct writer *writer)
+{
+    emit(writer, yaml_mapping_end_event_initialize(&writer->event));
+}
+
+static void open_list(struct writer *writer, const char *key, yaml_sequence_style_t style)
+{
+    word(writer, key);
+    emit(writer, yaml_sequence_start_event_initialize(&writer->event, NULL, NULL, 1, style));
+}
+
+static void close_list(struct writer *writer)
+{
+    emit(writer, yaml_sequence_end_event_initialize(&writer->event));
+}
+
+static void write_strings(struct writer *writer, const char *key, const struct strings *strings)
+{
+    if (strings->count == 0)
+        return;
+    open_list(writer, key, YAML_FLOW_SEQUENCE_STYLE);
+    for (size_t i = 0; i < strings->count; i++)
+        word(writer, strings->items[i]);
+    close_list(writer);
+}
+
+static void write_workload(struct writer *writer, const struct cluster *cluster)
+{
+    const struct program *program = &cluster->program;
+    write_strings(writer, "command", &program->command);
+    write_strings(writer, "env", &program->env);
+    pair(writer, "user", program->user);
+    pair(writer, "workdir", program->workdir);
+    number(writer, "memory_max", program->memory_max);
+    if (program->startup != STARTUP_DEFAULT)
+        pair(writer, "startup", time_exact(program->startup).text);
+    if (cluster->slack != (cluster->task_count ? SLACK_NONE : SLACK_IDLE))
+        pair(writer, "slack", slack_names[cluster->slack]);
+    choice(writer, "on_overrun", reaction_names, cluster->health.on_overrun);
+    choice(writer, "on_miss", reaction_names, cluster->health.on_miss);
+    choice(writer, "on_exit", reaction_names, cluster->health.on_exit);
+}
+
+/* `owner` is the cluster that an unmodified task has to itself, or NULL. */
+static void write_task(struct writer *writer, const struct task *task, const struct cluster *owner)
+{
+    open_map(writer, YAML_FLOW_MAPPING_STYLE);
+    pair(writer, "name", task->name);
+    pair(writer, "period", time_exact(task->timing.period).text);
+    pair(writer, "wcet", time_exact(task->timing.wcet).text);
+    if (task->timing.deadline != task->timing.period)
+        pair(writer, "deadline", time_exact(task->timing.deadline).text);
+    pair(writer, "arrival", task->sporadic ? "sporadic" : NULL);
+    if (task->spin == SPIN_FOREVER)
+        pair(writer, "spin", "forever");
+    else if (task->spin != SPIN_DEFAULT)
+        pair(writer, "spin", time_exact(task->spin).text);
+    if (owner)
+        write_workload(writer, owner);
+    close_map(writer);
+}
+
+static void write_cluster(struct writer *writer, const struct cluster *cluster)
+{
+    open_map(writer, YAML_BLOCK_MAPPING_STYLE);
+    pair(writer, "name", cluster->name);
+    choice(writer, "scheduler", scheduler_names, cluster->scheduler);
+    number(writer, "concurrency", cluster->concurrency);
+    if (cluster->reserve)
+        pair(writer, "reserve", share_exact(cluster->reserve).text);
+    pair(writer, "spread", cluster->spread ? "true" : NULL);
+    write_workload(writer, cluster);
+    if (cluster->task_count) {
+        open_list(writer, "tasks", YAML_BLOCK_SEQUENCE_STYLE);
+        for (uint32_t i = 0; i < cluster->task_count; i++)
+            write_task(writer, &cluster->tasks[i], NULL);
+        close_list(writer);
+    }
+    close_map(writer);
+}
+
+static void write_settings(struct writer *writer, const struct system *system)
+{
+    char *cpus = cpus_text(&system->cpus);
+    pair(writer, "version", "1");
+    pair(writer, "cpus", *cpus ? cpus : NULL);
+    free(cpus);
+    if (system->frame != FRAME_AUTO)
+        pair(writer, "frame", time_exact(system->frame).text);
+    if (system->overheads.switch_cost != OVERHEADS_DEFAULT.switch_cost ||
+        system->overheads.housekeeping != OVERHEADS_DEFAULT.housekeeping) {
+        word(writer, "overheads");
+        open_map(writer, YAML_FLOW_MAPPING_STYLE);
+        pair(writer, "switch", time_exact(system->overheads.switch_cost).text);
+        pair(writer, "housekeeping", share_exact(system->overheads.housekeeping).text);
+        close_map(writer);
+    }
+    if (system->limits_idle_latency) {
+        word(writer, "tuning");
+        open_map(writer, YAML_FLOW_MAPPING_STYLE);
+        pair(writer, "idle_latency", time_exact(system->idle_latency).text);
+        close_map(writer);
+    }
+    choice(writer, "strategy", strategy_names, system->strategy);
+}
+
+static bool is_lone_task(const struct cluster *cluster)
+{
+    return cluster->unmodified && cluster->task_count > 0;
+}
+
+static void write_members(struct writer *writer, const struct system *system)
+{
+    uint32_t lone = 0;
+    for (uint32_t c = 0; c < system->cluster_count; c++)
+        lone += is_lone_task(&system->clusters[c]);
+    if (system->cluster_count > lone) {
+        open_list(writer, "clusters", YAML_BLOCK_SEQUENCE_STYLE);
+        for (uint32_t c = 0; c < system->cluster_count; c++)
+            if (!is_lone_task(&system->clusters[c]))
+                write_cluster(writer, &system->clusters[c]);
+        close_list(writer);
+    }
+    if (lone + system->task_count == 0)
+        return;
+    open_list(writer, "tasks", YAML_BLOCK_SEQUENCE_STYLE);
+    for (uint32_t c = 0; c < system->cluster_count; c++)
+        if (is_lone_task(&system->clusters[c]))
+            write_task(writer, system->clusters[c].tasks, &system->clusters[c]);
+    for (uint32_t i = 0; i < system->task_count; i++)
+        write_task(writer, &system->tasks[i], NULL);
+    close_list(writer);
+}
+
+bool system_write(const struct system *system, FILE *out)
+{
+    struct writer writer = {0};
+    if (!yaml_emitter_initialize(&writer.emitter))
+        abort();
+    yaml_emitter_set_output_file(&writer.emitter, out);
+    yaml_emitter_set_unicode(&writer.emitter, 1);
+    yaml_emitter_set_width(&writer.emitter, -1);
+    emit(&writer, yaml_stream_start_event_initialize(&writer.event, YAML_UTF8_ENCODING));
+    emit(&writer, yaml_document_start_event_initialize(&writer.event, NULL, NULL, NULL, 1));
+    open_map(&writer, YAML_BLOCK_MAPPING_STYLE);
+    write_settings(&writer, system);
+    write_members(&writer, system);
+    close_map(&writer);
+    emit(&writer, yaml_document_end_event_initialize(&writer.event, 1));
+    emit(&writer, yaml_stream_end_event_initialize(&writer.event));
+    yaml_emitter_delete(&writer.emitter);
+    return !writer.failed;
+}

@@ -1,0 +1,55 @@
+/* A file being read: its text in UTF-8 with LF line ends, its notes, and its first error. */
+#ifndef MPRX_TEXT_SOURCE_H
+#define MPRX_TEXT_SOURCE_H
+
+#include "config/text/quantity.h"
+#include "config/text/text.h"
+
+#define SOURCE_BYTES_MAX ((size_t)16 << 20)
+#define NESTING_MAX 32U
+
+/* Both count from 1; a line of 0 stands for the whole file. */
+struct position {
+    uint32_t line, column;
+};
+
+#define WHOLE_FILE ((struct position){0, 0})
+
+struct source {
+    const char *path;
+    const char *unit;     /* for times that name none in an import; may be NULL */
+    const char *encoding; /* NULL to detect it */
+    char *text;
+    size_t length;
+    struct strings notes;
+    char *cause, *remedy; /* NULL until something fails; printable */
+    struct position failed_at;
+};
+
+bool source_read_file(struct source *source);
+bool source_decode(struct source *source, const char *bytes, size_t count);
+void source_free(struct source *source);
+
+/* These return false. Only the first failure is kept. */
+PRINTF_LIKE(4, 5)
+bool source_fail(struct source *source, struct position at, const char *remedy, const char *format,
+                 ...);
+/* True if there is no flaw. */
+bool source_accept(struct source *source, struct position at, const char *key, const char *text,
+                   const struct flaw *flaw);
+PRINTF_LIKE(3, 4)
+void source_note(struct source *source, struct position at, const char *format, ...);
+/* "file:line:column: cause". */
+char *source_error(const struct source *source);
+
+struct position source_position(const struct source *source, size_t offset);
+
+static inline void position_advance(struct position *at, char byte)
+{
+    if (byte == '\n')
+        *at = (struct position){at->line + 1, 1};
+    else if (((uint8_t)byte & 0xc0) != 0x80)
+        at->column++;
+}
+
+#endif

@@ -1,0 +1,49 @@
+/* A trace read back. One that was cut short is read as far as it goes. */
+#ifndef MPRX_PAGES_RECORDING_H
+#define MPRX_PAGES_RECORDING_H
+
+#include <json.h>
+
+#include "analysis/model/event.h"
+#include "exec/linux/trouble.h"
+
+enum cause { CAUSE_OVERRUN, CAUSE_STALL, CAUSE_UNPROVED, CAUSE_UNKNOWN, CAUSE_COUNT };
+
+extern const char *const cause_names[];
+
+/* A task, or a cluster. */
+struct actor {
+    char *name;
+    bool is_task, proved;
+    ns_t deadline;
+    int64_t jobs, misses, overruns;
+    ns_t response_max;
+};
+
+struct recording {
+    bool live, excerpt, complete, proved;
+    ns_t start, end;
+    int64_t dropped, unread;
+    uint32_t cpu_count;
+    json_object *plans; /* an array */
+    struct actor *actors;
+    uint32_t actor_count;
+    /* By time. `task` is the actor, and a miss's `value` is its cause. */
+    struct event *events;
+    size_t event_count;
+    int64_t misses[CAUSE_COUNT];
+};
+
+bool recording_read(struct recording *recording, const char *path, struct trouble *trouble);
+bool recording_parse(struct recording *recording, const char *path, const char *text, size_t length,
+                     struct trouble *trouble);
+/* Sorts the events, counts them, and finds each miss's cause. */
+void recording_analyse(struct recording *recording);
+void recording_free(struct recording *recording);
+
+/* The caller frees it. */
+char *recording_verdict(const struct recording *recording);
+bool recording_write_page(const struct recording *recording, const char *title, const char *path,
+                          struct trouble *trouble);
+
+#endif

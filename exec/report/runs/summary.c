@@ -1,0 +1,154 @@
+#include "exec/report/runs/summary.h"
+
+#include <inttypes.h>
+#include <stdio.h>
+
+#include "config/text/quantity.h"
+#include "exec/report/output/grid.h"
+#include "exec/report/output/json_fields.h"
+#include "exec/report/plans/plan_report.h"
+
+json_object *summary_new(const struct plan *plan, ns_t duration)
+{
+    json_object *summary = json_object_new_object();
+    put_int(summary, "duration_ns", duration);
+    put_array(summary, "tasks");
+    put_array(summary, "clusters");
+    put_bool(summary, "proved", plan->schedulable);
+    put_int(summary, "frame_ns", plan->frame.length);
+    put_int(summary, "switch_ns", plan->frame.switch_cost);
+    return summary;
+}
+
+json_object *summary_add_cluster(json_object *summary, const struct planned_cluster *cluster,
+                                 const struct core *core, ns_t cpu_time)
+{
+    static const struct task_counters nothing;
+    const struct cluster *spec = &cluster->spec;
+    for (uint32_t i = 0; i < spec->task_count; i++) {
+        const struct task_counters *counters = core ? &core->tasks[i].counters : &nothing;
+        json_object *task = push_object(get_field(summary, "tasks"));
+        put_text(task, "name", spec->tasks[i].name);
+        put_int(task, "jobs", counter_get(&counters->jobs));
+        put_int(task, "misses", counter_get(&counters->misses));
+        put_int(task, "overruns", counter_get(&counters->overruns));
+        put_int(task, "response_max_ns", counter_get(&counters->response_max));
+        put_int(task, "response_mean_ns",
+                counter_get(&counters->response_sum) /
+                    max_i64(1, counter_get(&counters->completed)));
+        put_int(task, "charged_ns", counter_get(&counters->charged));
+        put_int(task, "completed", counter_get(&counters->completed));
+        put_int(task, "misses_within_wcet", counter_get(&counters->faults));
+        put_int(task, "deadline_ns", spec->tasks[i].timing.deadline);
+        put_text(task, "cluster", spec->name);
+        put_bool(task, "observed", core != NULL);
+    }
+    json_object *item = push_object(get_field(summary, "clusters"));
+    put_text(item, "name", spec->name);
+    put_int(item, "cpu_ns", cpu_time);
+    put_int(item, "budget_ns", share_budget(&cluster->share));
+    return item;
+}
+
+static void print_tasks(const json_object *summary)
+{
+    bool simulated = get_field(summary, "preemptions") != NULL;
+    struct grid grid = {simulated ? "llrrrrrrrr" : "llrrrrrr", {0}};
+    grid_add(&grid, "task\tcluster\tjobs\tmisses\toverruns\tmean response\tlongest\tdeadline%s",
+             simulated ? "\tpreemptions\tmigrations" : "");
+    for (size_t i = 0; i < get_length(summary, "tasks"); i++) {
+        const json_object *task = get_item(summary, "tasks", i);
+        grid_add(&grid, "%s\t%s", get_text(task, "name"), get_text(task, "cluster"));
+        if (get_bool(task, "observed"))
+            grid_add(&grid, "%" PRId64 "\t%" PRId64 "\t%" PRId64, get_int(task, "jobs"),
+                     get_int(task, "misses"), get_int(task, "overruns"));
+        else
+            grid_add(&grid, "-\t-\t-");
+        bool any = get_int(task, "completed") > 0;
+        grid_add(&grid, "%s\t%s\t%s",
+                 any ? time_brief(get_int(task, "response_mean_ns")).text : "-",
+                 any ? time_brief(get_int(task, "response_max_ns")).text : "-",
+                 time_brief(get_int(task, "deadline_ns")).text);
+        if (simulated)
+            grid_add(&grid, "%" PRId64 "\t%" PRId64, get_int(task, "preemptions"),
+                     get_int(task, "migrations"));
+    }
+    putchar('\n');
+    grid_print(&grid);
+}
+
+static void print_clusters(const json_object *summary)
+{
+    bool live = get_field(summary, "dispatchers") != NULL;
+    struct grid grid = {live ? "llrrrlrr" : "llrrr", {0}};
+    grid_add(&grid, "\tcluster\tCPU time\tshare\treserved%s",
+             live ? "\tstate\tthreads\trestarts" : "");
+    for (size_t c = 0; c < get_length(summary, "clusters"); c++) {
+        const json_object *cluster = get_item(summary, "clusters", c);
+        grid_add(&grid, "%c\t%s\t%s\t%.1f%%\t%.1f%%", cluster_letter(c), get_text(cluster, "name"),
+                 time_brief(get_int(cluster, "cpu_ns")).text,
+                 100 * get_real(cluster, "cpu_ns") /
+                     (double)max_i64(1, get_int(summary, "duration_ns")),
+                 100 * get_real(cluster, "budget_ns") / get_real(summary, "frame_ns"));
+        if (live)
+            grid_add(&grid, "%s\t%" PRId64 "\t%" PRId64, get_text(cluster, "state"),
+                     get_int(cluster, "threads"), get_int(cluster, "restarts"));
+    }
+    putchar('\n');
+    grid_print(&grid);
+}
+
+static void print_dispatchers(const json_object *summary)
+{
+    struct grid grid = {"lrrrrrr", {0}};
+    grid_add(&grid,
+             "dispatcher\tdecisions\tmedian lateness\tp99\tworst\tover the switch\tframes skipped");
+    for (size_t i = 0; i < get_length(summary, "dispatchers"); i++) {
+        const json_object *item = get_item(summary, "dispatchers", i);
+        grid_add(&grid, "CPU %" PRId64 "\t%" PRId64 "\t%s\t%s\t%s\t%" PRId64 "\t%" PRId64,
+                 get_int(item, "cpu"), get_int(item, "decisions"),
+                 time_brief(get_int(item, "lateness_median_ns")).text,
+                 time_brief(get_int(item, "lateness_p99_ns")).text,
+                 time_brief(get_int(item, "lateness_max_ns")).text,
+                 get_int(item, "switch_exceeded"), get_int(item, "skipped_frames"));
+    }
+    putchar('\n');
+    grid_print(&grid);
+    if (get_int(summary, "switch_exceeded"))
+        printf(
+            "\nThe assumed switch overhead of %s was exceeded in %" PRId64 " of %" PRId64
+            " decisions, and the proof doesn't cover those.\n`mprx doctor` measures this host.\n",
+            time_brief(get_int(summary, "switch_ns")).text, get_int(summary, "switch_exceeded"),
+            get_int(summary, "decisions"));
+    if (get_int(summary, "events_dropped"))
+        printf("%" PRId64
+               " events were dropped from the log and the trace; the counts are whole.\n",
+               get_int(summary, "events_dropped"));
+}
+
+void summary_print(const json_object *summary)
+{
+    bool live = get_field(summary, "dispatchers") != NULL;
+    int64_t faults = get_int(summary, "misses_within_wcet");
+    printf("%s %s", live ? "Ran for" : "Simulated",
+           time_brief(get_int(summary, "duration_ns")).text);
+    if (*get_text(summary, "baseline"))
+        printf(" under %s, which nothing proves", get_text(summary, "baseline"));
+    else if (!get_bool(summary, "proved"))
+        printf(" of an unproved plan");
+    if (get_length(summary, "tasks") == 0 && !faults)
+        printf(".\n");
+    else if (faults)
+        printf(": %" PRId64 " deadline%s missed by tasks that kept to their wcet.\n", faults,
+               faults == 1 ? " was" : "s were");
+    else
+        printf(": no task that kept to its wcet missed a deadline.\n");
+    if (get_length(summary, "tasks"))
+        print_tasks(summary);
+    print_clusters(summary);
+    if (live)
+        print_dispatchers(summary);
+    if (get_field(summary, "preemptions_max"))
+        printf("\nVC-IDT: %" PRId64 " preemptions, against a bound of %" PRId64 ".\n",
+               get_int(summary, "preemptions"), get_int(summary, "preemptions_max"));
+}

@@ -1,0 +1,19 @@
+/* The figures of a run, live or simulated. */
+#ifndef MPRX_RUNS_SUMMARY_H
+#define MPRX_RUNS_SUMMARY_H
+
+#include <json.h>
+
+#include "analysis/planning/planner.h"
+#include "analysis/scheduler/core.h"
+
+json_object *summary_new(const struct plan *plan, ns_t duration);
+/* Adds the cluster and its tasks, and returns the cluster's object. `core` is NULL where the
+ * executive sees no jobs. */
+json_object *summary_add_cluster(json_object *summary, const struct planned_cluster *cluster,
+                                 const struct core *core, ns_t cpu_time);
+
+void summary_print(const json_object *summary);
+void summary_print_prometheus(const json_object *summary);
+
+#endif

@@ -1,0 +1,26 @@
+/* Writes a trace: Chrome trace-event JSON, one event a line, as docs/traces.md describes. */
+#ifndef MPRX_RUNS_TRACE_H
+#define MPRX_RUNS_TRACE_H
+
+#include "analysis/model/event.h"
+#include "analysis/planning/planner.h"
+#include "exec/linux/trouble.h"
+
+#define TRACE_VERSION 1
+
+/* The `cat` of each kind of event. */
+extern const char *const trace_categories[];
+
+struct trace;
+
+/* With `keep`, only that much of the past is held, in memory, and it is written after a miss.
+ * The file isn't touched before the first plan is added. */
+struct trace *trace_open(const char *path, ns_t keep, bool live, struct trouble *trouble);
+/* `ids` gives the number that each cluster has in events; NULL stands for its index. */
+void trace_plan(struct trace *trace, const struct plan *plan, const uint32_t *ids, ns_t from);
+void trace_add(struct trace *trace, const struct event *event);
+/* Call it often: it flushes, or writes out what a miss has made worth keeping. */
+void trace_tend(struct trace *trace, ns_t now, int64_t dropped);
+bool trace_close(struct trace *trace, ns_t end, int64_t dropped, struct trouble *trouble);
+
+#endif
