@@ -127,7 +127,7 @@ static void end_job(struct mprx_task *task)
     shared->done_job = task->job;
     uint32_t lane = shared->lane;
     if (lane < connection.lanes)
-        futex_ring(shared_bell(connection.cluster, connection.tasks, lane));
+        futex_ring(shared_lane_futex(connection.cluster, connection.tasks, lane));
     else
         connection.cluster->news++;
 }
@@ -172,7 +172,7 @@ int mprx_trigger(const char *name)
     if (atomic_compare_exchange_strong(&shared->triggered_at, &none, clock_now())) {
         connection.cluster->news++;
         for (uint32_t lane = 0; lane < connection.lanes; lane++)
-            futex_ring(shared_bell(connection.cluster, connection.tasks, lane));
+            futex_ring(shared_lane_futex(connection.cluster, connection.tasks, lane));
     }
     return 0;
 }

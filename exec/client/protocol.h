@@ -36,11 +36,11 @@ struct shared_task {
     char name[256];
 };
 
-struct shared_bell {
+struct shared_lane {
     alignas(64) futex_t rung;
 };
 
-/* One bell for each lane follows the tasks. */
+/* One futex for each lane follows the tasks. */
 struct shared_cluster {
     uint32_t version, task_count, lane_count;
     _Atomic uint32_t news; /* counts triggers, and jobs that ended outside a slot */
@@ -50,12 +50,13 @@ struct shared_cluster {
 static inline size_t shared_size(uint32_t tasks, uint32_t lanes)
 {
     return sizeof(struct shared_cluster) + tasks * sizeof(struct shared_task) +
-           lanes * sizeof(struct shared_bell);
+           lanes * sizeof(struct shared_lane);
 }
 
-static inline futex_t *shared_bell(struct shared_cluster *cluster, uint32_t tasks, uint32_t lane)
+static inline futex_t *shared_lane_futex(struct shared_cluster *cluster, uint32_t tasks,
+                                         uint32_t lane)
 {
-    return &((struct shared_bell *)&cluster->tasks[tasks])[lane].rung;
+    return &((struct shared_lane *)&cluster->tasks[tasks])[lane].rung;
 }
 
 /* The mapping of this process's cluster, or NULL. Not exported from the shared library. */

@@ -10,7 +10,7 @@
 #define HANDOFF_PART 4
 /* The lead moves by large steps at first, and then by ones that no stall can enlarge. */
 #define LEARNING_DECISIONS 32
-/* A client can ring the bell for nothing. After this many times in a slot, it is only polled. */
+/* A client can ring the futex for nothing. After this many times in a slot, it is only polled. */
 #define FALSE_RINGS_MAX 32
 #define POLL_INTERVAL NS_PER_MS
 #define SLEEPLESS_MAX (500 * NS_PER_MS)
@@ -53,9 +53,10 @@ static void settle(struct dispatcher *self)
     self->due_extra = 0;
 }
 
-/* Sleeps until the alarm, or until the seat has news if there is one. Sets the turn's times. */
-static void sleep_for(struct dispatcher *self, struct alarm alarm, struct seat *seat,
-                      struct turn *turn, uint32_t *false_rings)
+/* Sleeps until the alarm, or until the reservation has news if there is one. Sets the turn's times.
+ */
+static void sleep_for(struct dispatcher *self, struct alarm alarm, struct reservation *reservation,
+                      struct wakeup *wakeup, uint32_t *false_rings)
 {
     settle(self);
     counter_t *lead = alarm.exact ? NULL : &self->lead[alarm.busy];
@@ -63,83 +64,86 @@ static void sleep_for(struct dispatcher *self, struct alarm alarm, struct seat *
     ns_t now = elapsed(self);
     bool slept = now < target;
     while (now < target && !must_stop(self)) {
-        uint32_t seen = seat ? *seat->lanes[turn->lane].bell : 0;
-        bool listening = seat && *false_rings < FALSE_RINGS_MAX;
-        if (listening && seat_has_news(seat, turn->lane))
+        uint32_t seen = reservation ? *reservation->lanes[wakeup->lane].futex : 0;
+        bool listening = reservation && *false_rings < FALSE_RINGS_MAX;
+        if (listening && reservation_has_news(reservation, wakeup->lane))
             break;
-        ns_t until = min_i64(target, now + (seat && !listening ? POLL_INTERVAL : PULSE_INTERVAL));
+        ns_t until =
+            min_i64(target, now + (reservation && !listening ? POLL_INTERVAL : PULSE_INTERVAL));
         if (listening)
-            futex_wait(seat->lanes[turn->lane].bell, seen, turn->epoch + until);
+            futex_wait(reservation->lanes[wakeup->lane].futex, seen, wakeup->epoch + until);
         else
-            clock_sleep_until(turn->epoch + until);
+            clock_sleep_until(wakeup->epoch + until);
         now = self->slept_at = elapsed(self);
-        if (seat && seat_has_news(seat, turn->lane))
+        if (reservation && reservation_has_news(reservation, wakeup->lane))
             break;
         *false_rings += now < until;
     }
-    turn->reached = min_i64(now, alarm.at);
-    turn->now = max_i64(turn->now, now < target ? now : max_i64(now, alarm.at));
+    wakeup->reached = min_i64(now, alarm.at);
+    wakeup->now = max_i64(wakeup->now, now < target ? now : max_i64(now, alarm.at));
     if (now >= target) {
         self->due = alarm.at;
         self->due_lead = slept ? lead : NULL;
     }
 }
 
-static void idle_until(struct dispatcher *self, ns_t end, struct turn *turn)
+static void idle_until(struct dispatcher *self, ns_t end, struct wakeup *wakeup)
 {
     uint32_t false_rings = 0;
-    sleep_for(self, (struct alarm){end, false, false}, NULL, turn, &false_rings);
+    sleep_for(self, (struct alarm){end, false, false}, NULL, wakeup, &false_rings);
 }
 
 /* A wrapped cluster is off its other CPU before it is on this one, however late that CPU is. */
-static bool take_lane(struct dispatcher *self, struct seat *seat, ns_t end, struct turn *turn,
-                      struct alarm *alarm)
+static bool take_lane(struct dispatcher *self, struct reservation *reservation, ns_t end,
+                      struct wakeup *wakeup, struct alarm *alarm)
 {
-    futex_t *bell = seat->lanes[turn->lane].bell;
-    for (uint32_t seen = *bell; !seat_open(seat, turn, end, alarm); seen = *bell) {
+    futex_t *futex = reservation->lanes[wakeup->lane].futex;
+    for (uint32_t seen = *futex; !reservation_open(reservation, wakeup, end, alarm);
+         seen = *futex) {
         self->due_lead = NULL;
-        futex_wait(bell, seen, turn->epoch + min_i64(end, turn->now + PULSE_INTERVAL));
-        turn->now = turn->reached = max_i64(turn->now, elapsed(self));
-        if (turn->now >= end || must_stop(self))
+        futex_wait(futex, seen, wakeup->epoch + min_i64(end, wakeup->now + PULSE_INTERVAL));
+        wakeup->now = wakeup->reached = max_i64(wakeup->now, elapsed(self));
+        if (wakeup->now >= end || must_stop(self))
             return false;
     }
     return true;
 }
 
-static void serve(struct dispatcher *self, struct span span, struct turn *turn)
+static void serve(struct dispatcher *self, struct span span, struct wakeup *wakeup)
 {
-    struct seat *seat = self->timetable->seats[span.slot->cluster];
+    struct reservation *reservation = self->timetable->reservations[span.slot->cluster];
     struct alarm alarm;
-    turn->lane = span.slot->lane;
-    turn->reached = elapsed(self);
-    if (!take_lane(self, seat, span.end, turn, &alarm))
+    wakeup->lane = span.slot->lane;
+    wakeup->reached = elapsed(self);
+    if (!take_lane(self, reservation, span.end, wakeup, &alarm))
         return;
-    ns_t opened = turn->reached;
+    ns_t opened = wakeup->reached;
     ns_t late = elapsed(self) - span.start;
     ns_t closing;
-    self->due_extra = seat_closing_time(seat);
-    for (uint32_t false_rings = 0;; alarm = seat_step(seat, turn)) {
+    self->due_extra = reservation_closing_time(reservation);
+    for (uint32_t false_rings = 0;; alarm = reservation_step(reservation, wakeup)) {
         /* A program with many threads pays for their demotion from its own slot. */
-        closing = span.end - min_i64(seat_closing_time(seat), (span.end - span.start) / 2);
+        closing =
+            span.end - min_i64(reservation_closing_time(reservation), (span.end - span.start) / 2);
         /* A budget that would end within the lead of the slot's end can't hold the slot open. */
         if (alarm.at + (alarm.exact ? counter_get(&self->lead[1]) : 0) >= closing)
             alarm = (struct alarm){closing, false, alarm.busy};
-        sleep_for(self, alarm, seat, turn, &false_rings);
-        if (turn->now >= closing || must_stop(self))
+        sleep_for(self, alarm, reservation, wakeup, &false_rings);
+        if (wakeup->now >= closing || must_stop(self))
             break;
     }
-    seat_close(seat, turn);
+    reservation_close(reservation, wakeup);
     sink_emit(&self->ring.sink,
-              (struct event){EVENT_SLOT, 0, seat->id, NO_INDEX, 0, max_i64(0, opened),
+              (struct event){EVENT_SLOT, 0, reservation->id, NO_INDEX, 0, max_i64(0, opened),
                              max_i64(0, elapsed(self)), late});
-    if (closing < span.end && turn->now >= closing) {
+    if (closing < span.end && wakeup->now >= closing) {
         /* Another sleep would cost more than the little that is left. */
         bool nearly_over = span.end - elapsed(self) < self->dispatch->frame.switch_cost / 2;
         self->due = nearly_over ? span.end : NS_NEVER;
         if (nearly_over)
-            turn->now = max_i64(turn->now, span.end);
+            wakeup->now = max_i64(wakeup->now, span.end);
         else
-            idle_until(self, span.end, turn);
+            idle_until(self, span.end, wakeup);
     }
 }
 
@@ -147,29 +151,29 @@ static void follow_table(struct dispatcher *self)
 {
     struct dispatch *dispatch = self->dispatch;
     ns_t length = dispatch->frame.length;
-    struct turn turn = {
+    struct wakeup wakeup = {
         .cpu = self->cpu, .epoch = dispatch->epoch, .now = -NS_NEVER, .sink = &self->ring.sink};
     struct cursor cursor = cursor_make(&self->timetable->table, length, self->index);
     counter_set(self->pulse, 0);
-    idle_until(self, 0, &turn);
-    for (int64_t frame = 0; turn.now < dispatch->end && !must_stop(self);) {
-        if (turn.now / length != frame) {
-            counter_add(&self->skipped_frames, turn.now / length - frame - 1);
-            frame = turn.now / length;
+    idle_until(self, 0, &wakeup);
+    for (int64_t frame = 0; wakeup.now < dispatch->end && !must_stop(self);) {
+        if (wakeup.now / length != frame) {
+            counter_add(&self->skipped_frames, wakeup.now / length - frame - 1);
+            frame = wakeup.now / length;
             const struct timetable *next =
                 handover_enter(&dispatch->handover, self->index, frame, self->timetable);
             if (next != self->timetable)
                 cursor = cursor_make(&next->table, length, self->index);
             self->timetable = next;
         }
-        if (turn.now - self->slept_at > max_i64(SLEEPLESS_MAX, 3 * length))
+        if (wakeup.now - self->slept_at > max_i64(SLEEPLESS_MAX, 3 * length))
             self->state = DISPATCHER_OVERWHELMED;
-        struct span span = cursor_seek(&cursor, turn.now);
+        struct span span = cursor_seek(&cursor, wakeup.now);
         span.end = min_i64(span.end, dispatch->end);
         if (span.slot)
-            serve(self, span, &turn);
+            serve(self, span, &wakeup);
         else
-            idle_until(self, span.end, &turn);
+            idle_until(self, span.end, &wakeup);
     }
     settle(self);
 }

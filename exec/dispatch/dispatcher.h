@@ -4,8 +4,8 @@
 
 #include "exec/dispatch/handover.h"
 #include "exec/dispatch/histogram.h"
+#include "exec/dispatch/reservation.h"
 #include "exec/dispatch/ring.h"
-#include "exec/dispatch/seat.h"
 
 /* No dispatcher sleeps longer, so that its pulse shows that it is alive. */
 #define PULSE_INTERVAL (100 * NS_PER_MS)

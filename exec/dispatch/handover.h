@@ -10,12 +10,12 @@
 
 #include "analysis/planning/layout.h"
 
-struct seat;
+struct reservation;
 
 struct timetable {
     uint64_t generation;
     struct table table;
-    struct seat **seats; /* by a slot's cluster */
+    struct reservation **reservations; /* by a slot's cluster */
 };
 
 struct handover {

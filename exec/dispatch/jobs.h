@@ -4,7 +4,7 @@
 
 #include "analysis/scheduler/core.h"
 #include "exec/client/protocol.h"
-#include "exec/dispatch/seat.h"
+#include "exec/dispatch/reservation.h"
 
 /* The control thread makes the steps to OFFERED, CLOSING and FREE; dispatchers make the others.
  * `thread` and `from` belong to the control thread while the state is FREE or RELEASED. */
@@ -24,7 +24,7 @@ struct binding {
 };
 
 /* What a lane is running. Only its dispatcher touches it. */
-struct stint {
+struct execution {
     uint32_t task;
     int64_t job;
     ns_t since;
@@ -37,7 +37,7 @@ struct jobs {
     size_t shared_bytes;
     int shared_fd;
     struct binding *bindings;
-    struct stint *stints;
+    struct execution *executions;
     _Atomic bool bindings_changed;
     uint32_t news_seen;
     ns_t looked_at; /* no trigger that we haven't seen can be older */
@@ -55,8 +55,8 @@ void gate_set(struct shared_task *task, enum gate gate);
 void jobs_finish(struct jobs *jobs, ns_t epoch, ns_t end, struct sink *sink);
 
 bool jobs_have_news(const struct jobs *jobs, uint32_t lane);
-/* Under the seat's lock. */
-struct alarm jobs_step(struct seat *seat, const struct turn *turn, bool opening);
-void jobs_close(struct seat *seat, const struct turn *turn);
+/* Under the reservation's lock. */
+struct alarm jobs_step(struct reservation *reservation, const struct wakeup *wakeup, bool opening);
+void jobs_close(struct reservation *reservation, const struct wakeup *wakeup);
 
 #endif

@@ -26,7 +26,7 @@ struct jobs *jobs_new(const struct cluster *cluster, uint32_t id, uint32_t lanes
                           .shared_bytes = bytes,
                           .shared_fd = fd,
                           .bindings = NEW_ARRAY(struct binding, cluster->task_count),
-                          .stints = NEW_ARRAY(struct stint, lanes)};
+                          .executions = NEW_ARRAY(struct execution, lanes)};
     core_init(&jobs->core, cluster, id, lanes, switch_cost);
     jobs_reset_shared(jobs, cluster, lanes);
     return jobs;
@@ -40,7 +40,7 @@ void jobs_delete(struct jobs *jobs)
     munmap(jobs->shared, jobs->shared_bytes);
     close(jobs->shared_fd);
     free(jobs->bindings);
-    free(jobs->stints);
+    free(jobs->executions);
     free(jobs);
 }
 

@@ -14,18 +14,18 @@ static double seconds(ns_t time)
 }
 
 /* Frees `what`. `fault` is false only for a program that ended well. */
-static void react(struct supervisor *supervisor, struct tenant *tenant, enum reaction reaction,
-                  struct log_entry entry, char *what, bool fault)
+static void react(struct supervisor *supervisor, struct managed_cluster *managed,
+                  enum reaction reaction, struct log_entry entry, char *what, bool fault)
 {
     static const char *const consequences[] = {"", "; restarting the cluster",
                                                "; stopping the cluster", "; stopping the system"};
-    struct workload *workload = tenant->workload;
+    struct workload *workload = managed->workload;
     if (!workload->in_table || workload->state != WORKLOAD_RUNNING || supervisor->must_stop)
         reaction = REACTION_LOG;
     entry.cluster = workload->spec.name;
     entry.priority = fault ? LOG_WARNING : LOG_INFO;
     if (reaction != REACTION_LOG)
-        entry.limit = reaction == REACTION_RESTART ? &tenant->lifecycle : NULL;
+        entry.limit = reaction == REACTION_RESTART ? &managed->lifecycle : NULL;
     log_write(entry, "%.6f s: %s%s", seconds(entry.at), what, consequences[reaction]);
     if (reaction == REACTION_STOP_SYSTEM) {
         supervisor->must_stop = true;
@@ -40,26 +40,26 @@ static void react(struct supervisor *supervisor, struct tenant *tenant, enum rea
 
 static void on_job_event(struct supervisor *supervisor, const struct event *event)
 {
-    struct tenant *tenant = tenant_by_id(supervisor, event->cluster);
-    if (!tenant)
+    struct managed_cluster *managed = managed_by_id(supervisor, event->cluster);
+    if (!managed)
         return;
-    const struct cluster *spec = &tenant->workload->spec;
+    const struct cluster *spec = &managed->workload->spec;
     const struct task *task = &spec->tasks[event->task];
     struct log_entry entry = {.event = "overrun",
                               .task = task->name,
                               .job = event->job,
                               .at = event->at,
-                              .limit = &tenant->overruns};
+                              .limit = &managed->overruns};
     char *what = text_format("task '%s' job %" PRId64, task->name, event->job);
     if (event->kind == EVENT_OVERRUN) {
         text_append(&what, ": overrun of its wcet of %s", time_brief(task->timing.wcet).text);
-        react(supervisor, tenant, spec->health.on_overrun, entry, what, true);
+        react(supervisor, managed, spec->health.on_overrun, entry, what, true);
         return;
     }
     entry.event = "miss";
-    entry.limit = &tenant->misses;
+    entry.limit = &managed->misses;
     text_append(&what, ": missed its deadline%s", event->value ? " after an overrun" : "");
-    react(supervisor, tenant, spec->health.on_miss, entry, what, true);
+    react(supervisor, managed, spec->health.on_miss, entry, what, true);
 }
 
 static void on_stall(struct supervisor *supervisor, const struct event *event)
@@ -88,9 +88,9 @@ void health_drain_events(struct supervisor *supervisor)
     }
 }
 
-static void on_exit_of(struct supervisor *supervisor, struct tenant *tenant, int status)
+static void on_exit_of(struct supervisor *supervisor, struct managed_cluster *managed, int status)
 {
-    struct workload *workload = tenant->workload;
+    struct workload *workload = managed->workload;
     /* It may have started and ended since the last look. */
     if (workload->state == WORKLOAD_STARTING)
         workload_tend(workload);
@@ -105,7 +105,7 @@ static void on_exit_of(struct supervisor *supervisor, struct tenant *tenant, int
     if (!cluster_has_program(&workload->spec) && !supervisor->around.dispatching)
         trouble_set(&workload->trouble, EXIT_HOST, "raise the limits on threads and memory", "%s",
                     what);
-    react(supervisor, tenant, workload->spec.health.on_exit,
+    react(supervisor, managed, workload->spec.health.on_exit,
           (struct log_entry){.event = "exit", .at = supervisor_elapsed(supervisor)}, what,
           status != 0);
 }
@@ -117,23 +117,23 @@ void health_reap(struct supervisor *supervisor)
     for (pid_t process; (process = wait4(-1, &status, WNOHANG, &usage)) > 0;) {
         if (process == supervisor->guardian.process)
             supervisor->guardian.process = 0;
-        for (size_t i = 0; i < supervisor->tenant_count; i++) {
-            struct workload *workload = supervisor->tenants[i]->workload;
+        for (size_t i = 0; i < supervisor->cluster_count; i++) {
+            struct workload *workload = supervisor->clusters[i]->workload;
             if (workload->launch.process != process)
                 continue;
             workload->cpu_reaped += (usage.ru_utime.tv_sec + usage.ru_stime.tv_sec) * NS_PER_S +
                                     (usage.ru_utime.tv_usec + usage.ru_stime.tv_usec) * NS_PER_US;
-            on_exit_of(supervisor, supervisor->tenants[i], status);
+            on_exit_of(supervisor, supervisor->clusters[i], status);
         }
     }
 }
 
-static void check_tenant(struct supervisor *supervisor, struct tenant *tenant)
+static void check_managed(struct supervisor *supervisor, struct managed_cluster *managed)
 {
-    struct workload *workload = tenant->workload;
+    struct workload *workload = managed->workload;
     struct log_entry entry = {LOG_ERR, "failure", workload->spec.name,
-                              .at = supervisor_elapsed(supervisor), .limit = &tenant->lifecycle};
-    int failure = atomic_exchange(&workload->seat->failure, 0);
+                              .at = supervisor_elapsed(supervisor), .limit = &managed->lifecycle};
+    int failure = atomic_exchange(&workload->reservation->failure, 0);
     if (failure && workload->state == WORKLOAD_RUNNING) {
         log_write(entry, "a thread of cluster '%s' can't be scheduled (%s); stopping the cluster",
                   workload->spec.name, strerror(-failure));
@@ -146,14 +146,14 @@ static void check_tenant(struct supervisor *supervisor, struct tenant *tenant)
         log_write(entry, "%s; %s", workload->trouble.cause, workload->trouble.remedy);
         trouble_free(&workload->trouble);
     }
-    if (workload->family.overflowed && !tenant->told_of_overflow) {
+    if (workload->tree.overflowed && !managed->told_of_overflow) {
         entry.priority = LOG_WARNING;
         entry.event = "threads";
         log_write(entry,
                   "cluster '%s' has more than the %zu threads that its slots can switch; the rest "
                   "stay at ordinary priority. A longer frame allows more",
-                  workload->spec.name, workload->family.capacity);
-        tenant->told_of_overflow = true;
+                  workload->spec.name, workload->tree.capacity);
+        managed->told_of_overflow = true;
     }
 }
 
@@ -189,9 +189,9 @@ void health_check(struct supervisor *supervisor)
 {
     bool any_left = supervisor->reload != NULL;
     bool any_ended = false;
-    for (size_t i = 0; i < supervisor->tenant_count; i++) {
-        const struct workload *workload = supervisor->tenants[i]->workload;
-        check_tenant(supervisor, supervisor->tenants[i]);
+    for (size_t i = 0; i < supervisor->cluster_count; i++) {
+        const struct workload *workload = supervisor->clusters[i]->workload;
+        check_managed(supervisor, supervisor->clusters[i]);
         any_left |= workload->state < WORKLOAD_ENDED;
         any_ended |= workload->state == WORKLOAD_ENDED && workload->in_table;
     }

@@ -17,13 +17,13 @@ struct reload {
     struct plan plan;
     uint32_t *origins;
     struct trouble trouble;
-    struct edition *next;
+    struct deployment *next;
 };
 
 static const char *fixed_setting_changed(const struct supervisor *supervisor,
                                          const struct system *system)
 {
-    const struct plan *running = &supervisor->edition->plan;
+    const struct plan *running = &supervisor->deployment->plan;
     if (system->cpus.count != running->cpus.count ||
         memcmp(system->cpus.ids, running->cpus.ids, system->cpus.count * sizeof(uint16_t)) != 0)
         return "cpus";
@@ -45,7 +45,7 @@ static void prove(struct reload *reload, const struct system *system)
                     "'%s' has changed, which would move the slots of running clusters", changed);
         return;
     }
-    plan_succeed(&supervisor->edition->plan, system, &reload->plan, &reload->origins);
+    plan_succeed(&supervisor->deployment->plan, system, &reload->plan, &reload->origins);
     if (reload->plan.schedulable || (reload->plan.fits && supervisor->options.unproven)) {
         if (!supervisor->options.unproven && !supervisor->options.input->ideal)
             leaves_kernel_its_share(&reload->plan, &reload->trouble);
@@ -99,25 +99,25 @@ void reload_begin(struct supervisor *supervisor, struct control_client *client)
     free(reload);
 }
 
-bool reload_uses(const struct supervisor *supervisor, const struct tenant *tenant)
+bool reload_uses(const struct supervisor *supervisor, const struct managed_cluster *managed)
 {
-    return supervisor->reload && edition_has(supervisor->reload->next, tenant);
+    return supervisor->reload && deployment_has(supervisor->reload->next, managed);
 }
 
 /* An unchanged cluster keeps its workload, and so does a program whose reserve alone changes. */
 static void prepare(struct supervisor *supervisor, struct reload *reload)
 {
-    const struct edition *running = supervisor->edition;
-    struct tenant **kept = NEW_ARRAY(struct tenant *, reload->plan.cluster_count);
+    const struct deployment *running = supervisor->deployment;
+    struct managed_cluster **kept = NEW_ARRAY(struct managed_cluster *, reload->plan.cluster_count);
     for (uint32_t c = 0; c < reload->plan.cluster_count; c++) {
         const struct cluster *spec = &reload->plan.clusters[c].spec;
         for (uint32_t old = 0; old < running->plan.cluster_count; old++)
             if (reload->origins[c] == old ||
                 (spec->unmodified &&
                  cluster_same_workload(spec, &running->plan.clusters[old].spec)))
-                kept[c] = running->tenants[old];
+                kept[c] = running->clusters[old];
     }
-    reload->next = edition_new(supervisor, &reload->plan, kept, &reload->trouble);
+    reload->next = deployment_new(supervisor, &reload->plan, kept, &reload->trouble);
     free(kept);
 }
 
@@ -125,13 +125,13 @@ static void conclude(struct supervisor *supervisor)
 {
     struct reload *reload = supervisor->reload;
     for (uint32_t c = 0; reload->next && c < reload->next->plan.cluster_count; c++)
-        if (!edition_has(supervisor->edition, reload->next->tenants[c]))
-            workload_dismiss(reload->next->tenants[c]->workload);
+        if (!deployment_has(supervisor->deployment, reload->next->clusters[c]))
+            workload_dismiss(reload->next->clusters[c]->workload);
     if (reload->trouble.cause && reload->stage < STAGE_CLEARING)
         log_write((struct log_entry){LOG_ERR, .event = "reload"},
                   "reload refused, and the old plan goes on: %s", reload->trouble.cause);
     control_answer(reload->client, &reload->trouble, NULL);
-    edition_delete(reload->next);
+    deployment_delete(reload->next);
     plan_free(&reload->plan);
     trouble_free(&reload->trouble);
     free(reload->origins);
@@ -141,20 +141,20 @@ static void conclude(struct supervisor *supervisor)
 
 static void take_over(struct supervisor *supervisor, struct reload *reload)
 {
-    struct edition *old = supervisor->edition;
-    struct edition *next = supervisor->edition = reload->next;
+    struct deployment *old = supervisor->deployment;
+    struct deployment *next = supervisor->deployment = reload->next;
     reload->next = NULL;
     supervisor->reloads++;
     for (uint32_t c = 0; c < old->plan.cluster_count; c++)
-        if (!edition_has(next, old->tenants[c]))
-            workload_dismiss(old->tenants[c]->workload);
+        if (!deployment_has(next, old->clusters[c]))
+            workload_dismiss(old->clusters[c]->workload);
     for (uint32_t c = 0; c < next->plan.cluster_count; c++) {
-        workload_resize(next->tenants[c]->workload, &next->plan, c);
-        next->tenants[c]->workload->in_table = true;
+        workload_resize(next->clusters[c]->workload, &next->plan, c);
+        next->clusters[c]->workload->in_table = true;
     }
-    edition_delete(old);
+    deployment_delete(old);
     ns_t from = supervisor->dispatch.handover.took_over * next->plan.frame.length;
-    edition_trace(next, supervisor->options.trace, from);
+    deployment_trace(next, supervisor->options.trace, from);
     log_write((struct log_entry){LOG_INFO, "reload", .at = from},
               "reloaded: the new plan, with %u clusters, is in force from %s",
               next->plan.cluster_count, time_exact(from).text);
@@ -163,19 +163,19 @@ static void take_over(struct supervisor *supervisor, struct reload *reload)
 /* A successor may want the devices and ports of the program that it replaces. */
 static bool start_newcomers(const struct supervisor *supervisor)
 {
-    for (size_t i = 0; i < supervisor->tenant_count; i++)
-        if (supervisor->tenants[i]->workload->state == WORKLOAD_DISMISSED)
+    for (size_t i = 0; i < supervisor->cluster_count; i++)
+        if (supervisor->clusters[i]->workload->state == WORKLOAD_DISMISSED)
             return false;
-    for (size_t i = 0; i < supervisor->tenant_count; i++)
-        workload_go(supervisor->tenants[i]->workload);
+    for (size_t i = 0; i < supervisor->cluster_count; i++)
+        workload_go(supervisor->clusters[i]->workload);
     return true;
 }
 
 static bool newcomers_have_started(const struct supervisor *supervisor, struct trouble *trouble)
 {
     bool started = true;
-    for (size_t i = 0; i < supervisor->tenant_count; i++) {
-        const struct workload *workload = supervisor->tenants[i]->workload;
+    for (size_t i = 0; i < supervisor->cluster_count; i++) {
+        const struct workload *workload = supervisor->clusters[i]->workload;
         if (workload->restarts == 0 && workload->trouble.cause && workload->in_table)
             trouble_set(trouble, workload->trouble.status, workload->trouble.remedy,
                         "the new plan is in force, but %s", workload->trouble.cause);
@@ -192,7 +192,7 @@ static bool advance(struct supervisor *supervisor, struct reload *reload)
             prepare(supervisor, reload);
         return !reload->trouble.cause;
     case STAGE_PREPARING:
-        if (!edition_has_reached(reload->next, WORKLOAD_PREPARED, &reload->trouble) ||
+        if (!deployment_has_reached(reload->next, WORKLOAD_PREPARED, &reload->trouble) ||
             reload->trouble.cause)
             return false;
         handover_publish(&supervisor->dispatch.handover, &reload->next->timetable);

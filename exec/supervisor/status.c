@@ -2,8 +2,8 @@
 #include <inttypes.h>
 #include <systemd/sd-daemon.h>
 
-#include "exec/dispatch/crowd.h"
 #include "exec/dispatch/jobs.h"
+#include "exec/dispatch/program_slots.h"
 #include "exec/report/output/json_fields.h"
 #include "exec/report/plans/plan_report.h"
 #include "exec/report/runs/summary.h"
@@ -14,8 +14,8 @@
 struct totals status_totals(const struct supervisor *supervisor)
 {
     struct totals totals = supervisor->departed;
-    for (size_t i = 0; i < supervisor->tenant_count; i++)
-        totals_add(&totals, supervisor->tenants[i]->workload);
+    for (size_t i = 0; i < supervisor->cluster_count; i++)
+        totals_add(&totals, supervisor->clusters[i]->workload);
     return totals;
 }
 
@@ -59,18 +59,18 @@ static void put_dispatchers(json_object *status, const struct supervisor *superv
 
 json_object *status_json(const struct supervisor *supervisor, ns_t elapsed)
 {
-    const struct edition *edition = supervisor->edition;
-    json_object *status = summary_new(&edition->plan, elapsed);
-    for (uint32_t c = 0; c < edition->plan.cluster_count; c++) {
-        const struct workload *workload = edition->tenants[c]->workload;
-        const struct jobs *jobs = workload->seat->jobs;
+    const struct deployment *deployment = supervisor->deployment;
+    json_object *status = summary_new(&deployment->plan, elapsed);
+    for (uint32_t c = 0; c < deployment->plan.cluster_count; c++) {
+        const struct workload *workload = deployment->clusters[c]->workload;
+        const struct jobs *jobs = workload->reservation->jobs;
         json_object *cluster =
-            summary_add_cluster(status, &edition->plan.clusters[c], jobs ? &jobs->core : NULL,
+            summary_add_cluster(status, &deployment->plan.clusters[c], jobs ? &jobs->core : NULL,
                                 workload_cpu_time(workload));
         put_text(cluster, "state", workload_state_names[workload->state]);
         put_int(cluster, "pid", workload->launch.process);
         put_int(cluster, "threads",
-                jobs ? bindings_count(workload) : (int64_t)workload->family.count);
+                jobs ? bindings_count(workload) : (int64_t)workload->tree.count);
         put_int(cluster, "restarts", workload->restarts);
     }
     put_dispatchers(status, supervisor);
@@ -79,7 +79,7 @@ json_object *status_json(const struct supervisor *supervisor, ns_t elapsed)
     put_int(status, "reloads", supervisor->reloads);
     put_int(status, "pid", getpid());
     put_text(status, "name", supervisor->options.name);
-    json_object_object_add(status, "plan", plan_json(&edition->plan));
+    json_object_object_add(status, "plan", plan_json(&deployment->plan));
     return status;
 }
 
@@ -102,7 +102,7 @@ void status_report(struct supervisor *supervisor)
     struct totals totals = status_totals(supervisor);
     char *line = text_format("%u clusters on %u CPUs for %" PRId64 " s: %" PRId64 " jobs, %" PRId64
                              " misses, %" PRId64 " overruns",
-                             supervisor->edition->plan.cluster_count, supervisor->cpus.count,
+                             supervisor->deployment->plan.cluster_count, supervisor->cpus.count,
                              supervisor_elapsed(supervisor) / NS_PER_S, totals.jobs, totals.misses,
                              totals.overruns);
     log_progress(line);

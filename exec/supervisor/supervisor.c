@@ -38,12 +38,12 @@ static void answer_clients(struct supervisor *supervisor)
 
 static void wait_for_work(struct supervisor *supervisor, bool serving)
 {
-    struct pollfd *fds = NEW_ARRAY(struct pollfd, supervisor->tenant_count + CONTROL_FDS + 1);
+    struct pollfd *fds = NEW_ARRAY(struct pollfd, supervisor->cluster_count + CONTROL_FDS + 1);
     size_t count = serving ? control_fds(&supervisor->control, fds) : 0;
     fds[count++] = (struct pollfd){supervisor->signals, POLLIN, 0};
     ns_t tick = serving && !supervisor->reload ? QUIET_TICK : TICK;
-    for (size_t i = 0; i < supervisor->tenant_count; i++) {
-        const struct workload *workload = supervisor->tenants[i]->workload;
+    for (size_t i = 0; i < supervisor->cluster_count; i++) {
+        const struct workload *workload = supervisor->clusters[i]->workload;
         if (workload->state <= WORKLOAD_KILLED) {
             int fd = workload->state < WORKLOAD_RUNNING ? workload->launch.line
                                                         : workload->launch.listener;
@@ -55,12 +55,12 @@ static void wait_for_work(struct supervisor *supervisor, bool serving)
     free(fds);
 }
 
-static void turn(struct supervisor *supervisor, bool serving)
+static void tend(struct supervisor *supervisor, bool serving)
 {
     wait_for_work(supervisor, serving);
     health_drain_events(supervisor);
     read_signals(supervisor);
-    tenants_tend(supervisor);
+    clusters_tend(supervisor);
     if (!serving)
         return;
     answer_clients(supervisor);
@@ -82,27 +82,27 @@ static bool start_workloads(struct supervisor *supervisor, bool with_jobs)
 {
     for (bool ready = false; !ready && can_go_on(supervisor);) {
         ready = true;
-        for (size_t i = 0; i < supervisor->tenant_count; i++) {
-            struct workload *workload = supervisor->tenants[i]->workload;
-            if ((workload->seat->jobs != NULL) == with_jobs) {
+        for (size_t i = 0; i < supervisor->cluster_count; i++) {
+            struct workload *workload = supervisor->clusters[i]->workload;
+            if ((workload->reservation->jobs != NULL) == with_jobs) {
                 workload_go(workload);
                 ready = ready && workload_is_ready(workload);
             }
         }
-        edition_has_reached(supervisor->edition, WORKLOAD_RUNNING, &supervisor->trouble);
+        deployment_has_reached(supervisor->deployment, WORKLOAD_RUNNING, &supervisor->trouble);
         if (!ready)
-            turn(supervisor, false);
+            tend(supervisor, false);
     }
     return can_go_on(supervisor);
 }
 
 static bool start_dispatchers(struct supervisor *supervisor)
 {
-    const struct plan *plan = &supervisor->edition->plan;
+    const struct plan *plan = &supervisor->deployment->plan;
     struct dispatch *dispatch = &supervisor->dispatch;
     dispatch->frame = plan->frame;
     dispatch->end = supervisor->options.duration;
-    handover_init(&dispatch->handover, plan->cpus.count, &supervisor->edition->timetable);
+    handover_init(&dispatch->handover, plan->cpus.count, &supervisor->deployment->timetable);
     supervisor->dispatchers = NEW_ARRAY(struct dispatcher, plan->cpus.count);
     for (uint32_t i = 0; i < plan->cpus.count; i++) {
         struct dispatcher *dispatcher = &supervisor->dispatchers[i];
@@ -127,11 +127,11 @@ static bool start_dispatchers(struct supervisor *supervisor)
 
 static void begin_dispatching(struct supervisor *supervisor)
 {
-    for (size_t i = 0; i < supervisor->tenant_count; i++) {
-        struct workload *workload = supervisor->tenants[i]->workload;
+    for (size_t i = 0; i < supervisor->cluster_count; i++) {
+        struct workload *workload = supervisor->clusters[i]->workload;
         workload->cpu_before = workload_cpu_time(workload);
     }
-    edition_trace(supervisor->edition, supervisor->options.trace, 0);
+    deployment_trace(supervisor->deployment, supervisor->options.trace, 0);
     struct dispatch *dispatch = &supervisor->dispatch;
     /* At real-time priority for a moment, so that the epoch isn't past before it is known. */
     thread_schedule(0, (struct scheduling){SCHED_FIFO, PRIORITY_DISPATCHER});
@@ -150,12 +150,13 @@ static bool start(struct supervisor *supervisor, struct plan *plan)
     if (supervisor->control.notice)
         log_write((struct log_entry){LOG_WARNING, .event = "control"}, "%s",
                   supervisor->control.notice);
-    supervisor->edition = edition_new(supervisor, plan, NULL, &supervisor->trouble);
-    for (size_t i = 0; i < supervisor->tenant_count; i++)
-        supervisor->tenants[i]->workload->in_table = true;
-    while (!edition_has_reached(supervisor->edition, WORKLOAD_PREPARED, &supervisor->trouble) &&
-           can_go_on(supervisor))
-        turn(supervisor, false);
+    supervisor->deployment = deployment_new(supervisor, plan, NULL, &supervisor->trouble);
+    for (size_t i = 0; i < supervisor->cluster_count; i++)
+        supervisor->clusters[i]->workload->in_table = true;
+    while (
+        !deployment_has_reached(supervisor->deployment, WORKLOAD_PREPARED, &supervisor->trouble) &&
+        can_go_on(supervisor))
+        tend(supervisor, false);
     if (!can_go_on(supervisor) || !start_dispatchers(supervisor) ||
         !start_workloads(supervisor, true) || !start_workloads(supervisor, false))
         return false;
@@ -176,8 +177,8 @@ static void stop_dispatchers(struct supervisor *supervisor)
 {
     supervisor->dispatch.stopping = true;
     futex_ring(&supervisor->dispatch.started);
-    for (size_t i = 0; i < supervisor->tenant_count; i++)
-        seat_kick(supervisor->tenants[i]->workload->seat);
+    for (size_t i = 0; i < supervisor->cluster_count; i++)
+        reservation_kick(supervisor->clusters[i]->workload->reservation);
     for (ns_t limit = clock_now() + STOP_PATIENCE; !dispatchers_have_ended(supervisor);) {
         /* The guardian takes it from here. */
         if (clock_now() > limit) {
@@ -194,8 +195,8 @@ static void stop_dispatchers(struct supervisor *supervisor)
 static json_object *close_books(struct supervisor *supervisor, ns_t end)
 {
     /* The dispatchers are gone, so their first ring is free for what is still due. */
-    for (uint32_t c = 0; c < supervisor->edition->plan.cluster_count; c++) {
-        struct jobs *jobs = supervisor->edition->timetable.seats[c]->jobs;
+    for (uint32_t c = 0; c < supervisor->deployment->plan.cluster_count; c++) {
+        struct jobs *jobs = supervisor->deployment->timetable.reservations[c]->jobs;
         health_drain_events(supervisor);
         if (jobs)
             jobs_finish(jobs, supervisor->dispatch.epoch, end,
@@ -207,8 +208,8 @@ static json_object *close_books(struct supervisor *supervisor, ns_t end)
 
 static bool workloads_have_ended(const struct supervisor *supervisor)
 {
-    for (size_t i = 0; i < supervisor->tenant_count; i++)
-        if (supervisor->tenants[i]->workload->state != WORKLOAD_ENDED)
+    for (size_t i = 0; i < supervisor->cluster_count; i++)
+        if (supervisor->clusters[i]->workload->state != WORKLOAD_ENDED)
             return false;
     return true;
 }
@@ -229,18 +230,18 @@ static void kill_orphans(void)
 
 static void stop_workloads(struct supervisor *supervisor)
 {
-    for (size_t i = 0; i < supervisor->tenant_count; i++)
-        if (supervisor->tenants[i]->workload->in_table)
-            workload_dismiss(supervisor->tenants[i]->workload);
+    for (size_t i = 0; i < supervisor->cluster_count; i++)
+        if (supervisor->clusters[i]->workload->in_table)
+            workload_dismiss(supervisor->clusters[i]->workload);
     for (ns_t limit = clock_now() + STOP_PATIENCE;
          !workloads_have_ended(supervisor) && clock_now() < limit;)
-        turn(supervisor, false);
-    for (size_t i = 0; i < supervisor->tenant_count; i++) {
-        workload_delete(supervisor->tenants[i]->workload);
-        free(supervisor->tenants[i]);
+        tend(supervisor, false);
+    for (size_t i = 0; i < supervisor->cluster_count; i++) {
+        workload_delete(supervisor->clusters[i]->workload);
+        free(supervisor->clusters[i]);
     }
-    free(supervisor->tenants);
-    supervisor->tenant_count = 0;
+    free(supervisor->clusters);
+    supervisor->cluster_count = 0;
     if (supervisor->guardian.watch && !supervisor->cgroups.folder)
         kill_orphans();
     health_reap(supervisor);
@@ -260,7 +261,7 @@ enum exit_status supervisor_run(struct plan *plan, const struct system *system,
                                                false};
     bool started = start(supervisor, plan);
     while (started && !supervisor->must_stop && !dispatchers_have_ended(supervisor))
-        turn(supervisor, true);
+        tend(supervisor, true);
     if (started)
         health_check(supervisor);
     supervisor->must_stop = true;
@@ -281,7 +282,7 @@ enum exit_status supervisor_run(struct plan *plan, const struct system *system,
         ring_free(&supervisor->dispatchers[i].ring);
     free(supervisor->dispatchers);
     handover_free(&supervisor->dispatch.handover);
-    edition_delete(supervisor->edition);
+    deployment_delete(supervisor->deployment);
     *trouble = supervisor->trouble;
     free(supervisor);
     return trouble->cause ? trouble->status : missed ? EXIT_NOT_SCHEDULABLE : EXIT_OK;

@@ -22,17 +22,17 @@ struct run_options {
 };
 
 /* A workload, and what the supervisor remembers about it. */
-struct tenant {
+struct managed_cluster {
     struct workload *workload;
     struct rate_limit overruns, misses, lifecycle;
     bool told_of_overflow;
 };
 
 /* A plan, and who serves it. */
-struct edition {
+struct deployment {
     struct plan plan;
     struct timetable timetable;
-    struct tenant **tenants; /* by the plan's cluster */
+    struct managed_cluster **clusters; /* by the plan's cluster */
 };
 
 struct totals {
@@ -41,9 +41,9 @@ struct totals {
 
 struct supervisor {
     struct run_options options;
-    struct edition *edition;
-    struct tenant **tenants; /* all, with those that are arriving or leaving */
-    size_t tenant_count;
+    struct deployment *deployment;
+    struct managed_cluster **clusters; /* all, with those that are arriving or leaving */
+    size_t cluster_count;
     uint32_t next_id;
     struct totals departed;
     int64_t reloads;
@@ -86,19 +86,19 @@ bool leaves_kernel_its_share(const struct plan *plan, struct trouble *trouble);
 bool host_setup(struct supervisor *supervisor, const struct plan *plan);
 void host_restore(struct supervisor *supervisor);
 
-/* tenants.c */
-/* Takes the plan. Clusters get the tenant in `kept`, which may be NULL, or else a new one. */
-struct edition *edition_new(struct supervisor *supervisor, struct plan *plan,
-                            struct tenant *const *kept, struct trouble *trouble);
-void edition_delete(struct edition *edition);
-void edition_trace(const struct edition *edition, struct trace *trace, ns_t from);
+/* clusters.c */
+/* Takes the plan. Clusters get the managed in `kept`, which may be NULL, or else a new one. */
+struct deployment *deployment_new(struct supervisor *supervisor, struct plan *plan,
+                                  struct managed_cluster *const *kept, struct trouble *trouble);
+void deployment_delete(struct deployment *deployment);
+void deployment_trace(const struct deployment *deployment, struct trace *trace, ns_t from);
 /* Whether all have got as far as `state`. The first that has failed gives the trouble. */
-bool edition_has_reached(const struct edition *edition, enum workload_state state,
-                         struct trouble *trouble);
-bool edition_has(const struct edition *edition, const struct tenant *tenant);
-struct tenant *tenant_by_id(const struct supervisor *supervisor, uint32_t id);
+bool deployment_has_reached(const struct deployment *deployment, enum workload_state state,
+                            struct trouble *trouble);
+bool deployment_has(const struct deployment *deployment, const struct managed_cluster *managed);
+struct managed_cluster *managed_by_id(const struct supervisor *supervisor, uint32_t id);
 /* Tends each, and deletes those that have ended and aren't in any plan. */
-void tenants_tend(struct supervisor *supervisor);
+void clusters_tend(struct supervisor *supervisor);
 void totals_add(struct totals *totals, const struct workload *workload);
 
 /* health.c */
@@ -110,7 +110,7 @@ void health_check(struct supervisor *supervisor);
 /* The answer goes to `client` when it is known; that may be NULL. */
 void reload_begin(struct supervisor *supervisor, struct control_client *client);
 void reload_tend(struct supervisor *supervisor);
-bool reload_uses(const struct supervisor *supervisor, const struct tenant *tenant);
+bool reload_uses(const struct supervisor *supervisor, const struct managed_cluster *managed);
 /* No dispatcher may be running. */
 void reload_abandon(struct supervisor *supervisor);
 

@@ -1,8 +1,9 @@
-/* An unmodified program's threads: their priorities inside the cluster's band, and the roster. */
+/* An unmodified program's threads: their priorities inside the cluster's band, and the thread_list.
+ */
 #include <poll.h>
 #include <signal.h>
 
-#include "exec/dispatch/crowd.h"
+#include "exec/dispatch/program_slots.h"
 #include "exec/linux/sandbox.h"
 #include "exec/workload/workload.h"
 
@@ -15,11 +16,11 @@ static bool is_real_time(struct scheduling scheduling)
 }
 
 /* Keeps the order of the priorities in use. They merge only if there are more than the band has. */
-static void map_priorities(const struct family *family, int mapped[WANTED_PRIORITIES])
+static void map_priorities(const struct process_tree *tree, int mapped[WANTED_PRIORITIES])
 {
     int used = 0;
-    for (size_t i = 0; i < family->count; i++) {
-        struct scheduling wanted = family->members[i].wanted;
+    for (size_t i = 0; i < tree->count; i++) {
+        struct scheduling wanted = tree->members[i].wanted;
         if (is_real_time(wanted) && !mapped[wanted.priority]++)
             used++;
     }
@@ -29,8 +30,9 @@ static void map_priorities(const struct family *family, int mapped[WANTED_PRIORI
             mapped[priority] = PRIORITY_WORKER + 1 + rank++ * band / (used > band ? used : band);
 }
 
-/* Until a thread is in the roster no dispatcher touches it, so we can put it outside its slot. */
-static void receive(const struct workload *workload, struct member *member)
+/* Until a thread is in the thread_list no dispatcher touches it, so we can put it outside its slot.
+ */
+static void receive(const struct workload *workload, struct tracked_thread *member)
 {
     member->enrolled = true;
     if (!thread_is_ours(&member->ref))
@@ -42,30 +44,30 @@ static void receive(const struct workload *workload, struct member *member)
 
 void adoption_publish(struct workload *workload)
 {
-    struct family *family = &workload->family;
+    struct process_tree *tree = &workload->tree;
     int mapped[WANTED_PRIORITIES] = {0};
-    map_priorities(family, mapped);
-    struct enrolled *threads = NEW_ARRAY(struct enrolled, family->count);
-    for (size_t i = 0; i < family->count; i++) {
-        struct member *member = &family->members[i];
+    map_priorities(tree, mapped);
+    struct listed_thread *threads = NEW_ARRAY(struct listed_thread, tree->count);
+    for (size_t i = 0; i < tree->count; i++) {
+        struct tracked_thread *member = &tree->members[i];
         if (!member->enrolled)
             receive(workload, member);
-        threads[i] = (struct enrolled){member->ref, {SCHED_RR, PRIORITY_WORKER}};
+        threads[i] = (struct listed_thread){member->ref, {SCHED_RR, PRIORITY_WORKER}};
         if (is_real_time(member->wanted))
             threads[i].scheduling =
                 (struct scheduling){member->wanted.policy, mapped[member->wanted.priority]};
     }
-    crowd_publish(workload->seat->crowd, threads, family->count);
+    program_slots_publish(workload->reservation->program_slots, threads, tree->count);
     free(threads);
     workload->adopted = true;
-    seat_kick(workload->seat);
+    reservation_kick(workload->reservation);
 }
 
 static int grant(struct workload *workload, const struct policy_request *request)
 {
     bool changed =
-        !family_find(&workload->family, request->target) && family_scan(&workload->family);
-    struct member *member = family_find(&workload->family, request->target);
+        !process_tree_find(&workload->tree, request->target) && process_tree_scan(&workload->tree);
+    struct tracked_thread *member = process_tree_find(&workload->tree, request->target);
     if (member) {
         struct scheduling wanted = request->wanted;
         wanted.policy = wanted.policy < 0 ? member->wanted.policy : wanted.policy;
@@ -75,8 +77,8 @@ static int grant(struct workload *workload, const struct policy_request *request
     }
     if (changed && workload->adopted && workload->in_table)
         adoption_publish(workload);
-    /* Where the family is full, the target may be a thread of it that we don't follow. */
-    return member || workload->family.overflowed ? 0 : -EPERM;
+    /* Where the tree is full, the target may be a thread of it that we don't follow. */
+    return member || workload->tree.overflowed ? 0 : -EPERM;
 }
 
 void adoption_answer(struct workload *workload)

@@ -13,19 +13,19 @@ static void clear_claim(struct shared_task *shared)
 /* The client wrote the id, so it counts only if it is in this cluster and has no other task. */
 static bool offer(struct workload *workload, uint32_t task, bool *scanned)
 {
-    struct jobs *jobs = workload->seat->jobs;
+    struct jobs *jobs = workload->reservation->jobs;
     struct shared_task *shared = &jobs->shared->tasks[task];
     enum claim claim = shared->claim;
     pid_t thread = shared->thread;
     if (claim == CLAIM_NONE)
         return false;
     /* Only a scan that follows the claim is sure to find the thread that made it. */
-    if (*scanned && !family_find(&workload->family, thread))
+    if (*scanned && !process_tree_find(&workload->tree, thread))
         return false;
     if (!*scanned)
-        family_scan(&workload->family);
+        process_tree_scan(&workload->tree);
     *scanned = true;
-    struct member *member = family_find(&workload->family, thread);
+    struct tracked_thread *member = process_tree_find(&workload->tree, thread);
     if (!member || member->enrolled || claim >= CLAIM_LEAVING) {
         clear_claim(shared);
         return false;
@@ -33,8 +33,8 @@ static bool offer(struct workload *workload, uint32_t task, bool *scanned)
     if (claim != CLAIM_READY)
         return false;
     member->enrolled = true;
-    member->kin->bindings++;
-    workload->bound[task] = member->kin;
+    member->owner->bindings++;
+    workload->bound[task] = member->owner;
     struct binding *binding = &jobs->bindings[task];
     binding->thread = member->ref;
     binding->from = workload->around->dispatching ? NS_NEVER : 0;
@@ -44,10 +44,10 @@ static bool offer(struct workload *workload, uint32_t task, bool *scanned)
 
 static void take_back(struct workload *workload, uint32_t task)
 {
-    struct jobs *jobs = workload->seat->jobs;
+    struct jobs *jobs = workload->reservation->jobs;
     const struct thread_ref *thread = &jobs->bindings[task].thread;
-    struct member *member = family_find(&workload->family, thread->thread);
-    if (member && member->kin == workload->bound[task])
+    struct tracked_thread *member = process_tree_find(&workload->tree, thread->thread);
+    if (member && member->owner == workload->bound[task])
         member->enrolled = false;
     if (thread_is_ours(thread)) {
         cpu_set_t cpus = cpu_set_of(workload->around->settings.cpus);
@@ -62,7 +62,7 @@ static void take_back(struct workload *workload, uint32_t task)
 
 static bool must_leave(const struct workload *workload, uint32_t task)
 {
-    const struct jobs *jobs = workload->seat->jobs;
+    const struct jobs *jobs = workload->reservation->jobs;
     if (workload->state == WORKLOAD_KILLED || workload->bound[task]->ended)
         return true;
     return cluster_has_program(&workload->spec) &&
@@ -72,7 +72,7 @@ static bool must_leave(const struct workload *workload, uint32_t task)
 
 uint32_t bindings_tend(struct workload *workload)
 {
-    struct jobs *jobs = workload->seat->jobs;
+    struct jobs *jobs = workload->reservation->jobs;
     bool served = workload->in_table && workload->around->dispatching;
     bool changed = false;
     bool scanned = false;
@@ -89,7 +89,7 @@ uint32_t bindings_tend(struct workload *workload)
     }
     if (changed) {
         jobs->bindings_changed = true;
-        seat_kick(workload->seat);
+        reservation_kick(workload->reservation);
     }
     return bindings_count(workload);
 }

@@ -43,9 +43,9 @@ static void fire(struct watch *watch, const struct cgroup_tree *cgroups)
     /* The supervisor itself may be in the tree, beside the clusters. */
     if (cgroups->folder)
         cgroup_kill_clusters(cgroups);
-    for (uint32_t i = 0; i < WARDS_MAX; i++)
-        if (watch->wards[i].process)
-            kill_descendants(watch->wards[i].process, watch->wards[i].started);
+    for (uint32_t i = 0; i < GUARDED_MAX; i++)
+        if (watch->processes[i].process)
+            kill_descendants(watch->processes[i].process, watch->processes[i].started);
 }
 
 /* Its own session, name and command line, so that what is aimed at the supervisor spares it. */
@@ -120,14 +120,15 @@ void guardian_stop(struct guardian *guardian)
     *guardian = (struct guardian){0};
 }
 
-struct ward *guardian_add_ward(struct guardian *guardian, pid_t process)
+struct guarded_process *guardian_add_process(struct guardian *guardian, pid_t process)
 {
-    for (uint32_t tries = 0; tries < WARDS_MAX; tries++) {
-        struct ward *ward = &guardian->watch->wards[guardian->next_ward++ % WARDS_MAX];
-        if (ward->process == 0) {
-            ward->started = process_stat(process, STAT_STARTED);
-            ward->process = process;
-            return ward;
+    for (uint32_t tries = 0; tries < GUARDED_MAX; tries++) {
+        struct guarded_process *guarded =
+            &guardian->watch->processes[guardian->next_entry++ % GUARDED_MAX];
+        if (guarded->process == 0) {
+            guarded->started = process_stat(process, STAT_STARTED);
+            guarded->process = process;
+            return guarded;
         }
     }
     return NULL;

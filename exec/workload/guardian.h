@@ -6,10 +6,10 @@
 #include "analysis/model/model.h"
 #include "exec/linux/cgroups.h"
 
-#define WARDS_MAX 16384U
+#define GUARDED_MAX 16384U
 
 /* The start time tells a process from a later one with its id. */
-struct ward {
+struct guarded_process {
     _Atomic pid_t process; /* 0 for a free entry */
     _Atomic int64_t started;
 };
@@ -18,14 +18,14 @@ struct ward {
 struct watch {
     counter_t pulses[CPUS_MAX];
     _Atomic bool fired;
-    struct ward wards[WARDS_MAX];
+    struct guarded_process processes[GUARDED_MAX];
 };
 
 struct guardian {
     pid_t process; /* 0 once it has been reaped */
     int line;      /* it acts when this closes */
     struct watch *watch;
-    uint32_t next_ward;
+    uint32_t next_entry;
 };
 
 /* Forks, so it must come before any thread is started or memory is locked. */
@@ -34,7 +34,7 @@ bool guardian_start(struct guardian *guardian, struct cgroup_tree *cgroups, uint
 void guardian_stop(struct guardian *guardian);
 
 /* NULL if there is no room. */
-struct ward *guardian_add_ward(struct guardian *guardian, pid_t process);
+struct guarded_process *guardian_add_process(struct guardian *guardian, pid_t process);
 /* Kills a process, which must be ours and have `started` as its start time, and its descendants. */
 void kill_descendants(pid_t process, int64_t started);
 

@@ -2,8 +2,8 @@
 
 #include <string.h>
 
-#include "exec/dispatch/crowd.h"
 #include "exec/dispatch/jobs.h"
+#include "exec/dispatch/program_slots.h"
 
 #define ATTACH_PATIENCE NS_PER_S
 #define WORKER_PATIENCE (60 * NS_PER_S)
@@ -30,16 +30,16 @@ static void enter(struct workload *workload, enum workload_state state)
 
 static void prepare(struct workload *workload)
 {
-    struct jobs *jobs = workload->seat->jobs;
+    struct jobs *jobs = workload->reservation->jobs;
     if (jobs)
-        jobs_reset_shared(jobs, &workload->spec, workload->seat->lane_count);
+        jobs_reset_shared(jobs, &workload->spec, workload->reservation->lane_count);
     workload->adopted = false;
     enter(workload, WORKLOAD_PREPARING);
     if (!launch_begin(&workload->launch, &workload->around->settings, &workload->spec.program,
                       &workload->cgroup, jobs ? jobs->shared_fd : -1, &workload->trouble))
         enter(workload, WORKLOAD_KILLED);
     else
-        family_found(&workload->family, workload->launch.process);
+        process_tree_add_root(&workload->tree, workload->launch.process);
 }
 
 void workload_resize(struct workload *workload, const struct plan *plan, uint32_t index)
@@ -48,9 +48,9 @@ void workload_resize(struct workload *workload, const struct plan *plan, uint32_
     workload->spec = cluster_copy(&plan->clusters[index].spec);
     const struct share *share = &plan->clusters[index].share;
     ns_t threads = (share->last + plan->frame.switch_cost) / SLOT_TIME_PER_THREAD;
-    workload->family.capacity = cluster_has_jobs(&workload->spec)
-                                    ? TASKS_MAX + THREADS_MAX
-                                    : (size_t)max_i64(THREADS_MIN, min_i64(threads, THREADS_MAX));
+    workload->tree.capacity = cluster_has_jobs(&workload->spec)
+                                  ? TASKS_MAX + THREADS_MAX
+                                  : (size_t)max_i64(THREADS_MIN, min_i64(threads, THREADS_MAX));
 }
 
 struct workload *workload_new(struct surroundings *around, const struct plan *plan, uint32_t index,
@@ -59,22 +59,24 @@ struct workload *workload_new(struct surroundings *around, const struct plan *pl
     struct workload *workload = NEW(struct workload);
     *workload =
         (struct workload){.around = around,
-                          .family = {.cgroup = &workload->cgroup, .guardian = around->guardian},
+                          .tree = {.cgroup = &workload->cgroup, .guardian = around->guardian},
                           .launch = {0, -1, -1},
                           .state = WORKLOAD_ENDED};
     workload_resize(workload, plan, index);
     const struct cluster *spec = &workload->spec;
     ns_t switch_cost = plan->frame.switch_cost;
     bool has_jobs = cluster_has_jobs(spec);
-    /* A program keeps its seat when it is resized, so it has as many lanes as it could need. */
+    /* A program keeps its reservation when it is resized, so it has as many lanes as it could need.
+     */
     uint32_t lanes = has_jobs ? plan->clusters[index].share.lanes : plan->cpus.count;
     struct jobs *jobs = has_jobs ? jobs_new(spec, id, lanes, switch_cost) : NULL;
     if (has_jobs && !jobs)
         trouble_set(trouble, EXIT_HOST, "raise the limits on open files and locked memory",
                     "can't make the shared memory of cluster '%s': %s", spec->name,
                     strerror(errno));
-    workload->seat = seat_new(id, spec->slack, switch_cost, lanes, jobs, jobs ? NULL : crowd_new());
-    workload->bound = NEW_ARRAY(struct kin *, spec->task_count);
+    workload->reservation = reservation_new(id, spec->slack, switch_cost, lanes, jobs,
+                                            jobs ? NULL : program_slots_new());
+    workload->bound = NEW_ARRAY(struct tracked_process *, spec->task_count);
     if (!has_jobs && !cluster_has_program(spec))
         enter(workload, WORKLOAD_EMPTY);
     else if (!trouble->cause && cgroup_leaf_open(around->cgroups, id, spec->program.memory_max,
@@ -87,9 +89,10 @@ static void kill_all(struct workload *workload)
 {
     if (workload->cgroup.folder)
         cgroup_kill(workload->cgroup.folder);
-    for (size_t i = 0; !workload->cgroup.folder && i < workload->family.kin_count; i++)
-        kill_descendants(workload->family.kin[i]->process, workload->family.kin[i]->ward->started);
-    family_signal(&workload->family, SIGKILL);
+    for (size_t i = 0; !workload->cgroup.folder && i < workload->tree.process_count; i++)
+        kill_descendants(workload->tree.processes[i]->process,
+                         workload->tree.processes[i]->guarded->started);
+    process_tree_signal(&workload->tree, SIGKILL);
 }
 
 void workload_delete(struct workload *workload)
@@ -98,8 +101,8 @@ void workload_delete(struct workload *workload)
     fd_close(&workload->launch.line);
     fd_close(&workload->launch.listener);
     cgroup_leaf_close(&workload->cgroup);
-    family_free(&workload->family);
-    seat_delete(workload->seat);
+    process_tree_free(&workload->tree);
+    reservation_delete(workload->reservation);
     cluster_free(&workload->spec);
     trouble_free(&workload->trouble);
     free(workload->bound);
@@ -131,21 +134,21 @@ void workload_dismiss(struct workload *workload)
     workload->in_table = workload->wants_restart = false;
     if (workload->state == WORKLOAD_EMPTY)
         enter(workload, WORKLOAD_ENDED);
-    family_scan(&workload->family);
-    family_make_ordinary(&workload->family);
+    process_tree_scan(&workload->tree);
+    process_tree_make_ordinary(&workload->tree);
     if (workload->state != WORKLOAD_RUNNING || !cluster_has_program(&workload->spec)) {
         workload_kill(workload, false);
         return;
     }
     cpu_set_t cpus = cpu_set_of(workload->around->settings.cpus);
-    for (size_t i = 0; i < workload->family.count; i++)
-        if (thread_is_ours(&workload->family.members[i].ref))
-            thread_confine(workload->family.members[i].ref.thread, &cpus);
-    struct jobs *jobs = workload->seat->jobs;
+    for (size_t i = 0; i < workload->tree.count; i++)
+        if (thread_is_ours(&workload->tree.members[i].ref))
+            thread_confine(workload->tree.members[i].ref.thread, &cpus);
+    struct jobs *jobs = workload->reservation->jobs;
     for (uint32_t i = 0; jobs && i < workload->spec.task_count; i++)
         gate_set(&jobs->shared->tasks[i], GATE_SHUT_DOWN);
     if (!jobs && workload->spec.slack == SLACK_NONE)
-        family_signal(&workload->family, SIGCONT);
+        process_tree_signal(&workload->tree, SIGCONT);
     enter(workload, WORKLOAD_DISMISSED);
 }
 
@@ -169,24 +172,25 @@ static void follow_launch(struct workload *workload)
 /* True once no process and no binding is left. */
 static bool take_census(struct workload *workload)
 {
-    struct family *family = &workload->family;
+    struct process_tree *tree = &workload->tree;
     bool running = workload->state == WORKLOAD_RUNNING;
     ns_t now = clock_now();
     bool changed = false;
-    if (workload->seat->crowd || !running || now - workload->scanned_at >= CENSUS_INTERVAL) {
+    if (workload->reservation->program_slots || !running ||
+        now - workload->scanned_at >= CENSUS_INTERVAL) {
         workload->scanned_at = now;
         /* Built-in workers start no threads once they are all there. */
         if (!running || cluster_has_program(&workload->spec) || !workload->launch.process)
-            changed = family_scan(family);
+            changed = process_tree_scan(tree);
     }
-    uint32_t bound = workload->seat->jobs ? bindings_tend(workload) : 0;
-    if (workload->seat->crowd && workload->in_table) {
+    uint32_t bound = workload->reservation->jobs ? bindings_tend(workload) : 0;
+    if (workload->reservation->program_slots && workload->in_table) {
         bool due = running && now - workload->since >= workload->spec.program.startup;
         if (workload->adopted ? changed : due)
             adoption_publish(workload);
     }
-    family_bury(family);
-    return family->count == 0 && bound == 0;
+    process_tree_drop_ended(tree);
+    return tree->count == 0 && bound == 0;
 }
 
 static void finish(struct workload *workload)
@@ -219,15 +223,15 @@ void workload_tend(struct workload *workload)
                (workload->state == WORKLOAD_DISMISSED && waited >= KILL_DELAY)) {
         kill_all(workload);
     } else if (workload->state == WORKLOAD_DISMISSED && !workload->sent_term &&
-               (workload->seat->crowd || waited >= SHUTDOWN_NOTICE)) {
-        family_signal(&workload->family, SIGTERM);
+               (workload->reservation->program_slots || waited >= SHUTDOWN_NOTICE)) {
+        process_tree_signal(&workload->tree, SIGTERM);
         workload->sent_term = true;
     }
 }
 
 bool workload_is_ready(const struct workload *workload)
 {
-    if (workload->state != WORKLOAD_RUNNING || !workload->seat->jobs)
+    if (workload->state != WORKLOAD_RUNNING || !workload->reservation->jobs)
         return workload->state >= WORKLOAD_RUNNING;
     ns_t startup = workload->spec.program.startup;
     ns_t patience = !cluster_has_program(&workload->spec) ? WORKER_PATIENCE
@@ -241,6 +245,6 @@ ns_t workload_cpu_time(const struct workload *workload)
 {
     const char *folder = workload->cgroup.folder;
     ns_t total = folder ? NS_PER_US * file_number("usage_usec", 0, "%s/cpu.stat", folder)
-                        : workload->cpu_reaped + family_cpu_time(&workload->family);
+                        : workload->cpu_reaped + process_tree_cpu_time(&workload->tree);
     return max_i64(0, total - workload->cpu_before);
 }

@@ -5,9 +5,9 @@
 #include <sys/resource.h>
 
 #include "analysis/planning/planner.h"
-#include "exec/dispatch/seat.h"
-#include "exec/workload/family.h"
+#include "exec/dispatch/reservation.h"
 #include "exec/workload/launch.h"
+#include "exec/workload/process_tree.h"
 
 enum workload_state {
     WORKLOAD_PREPARING, /* the launcher is at work */
@@ -34,10 +34,10 @@ struct surroundings {
 struct workload {
     struct cluster spec;
     struct surroundings *around;
-    struct seat *seat;
+    struct reservation *reservation;
     struct cgroup_leaf cgroup;
-    struct family family;
-    struct kin **bound; /* by task: the process whose thread has it */
+    struct process_tree tree;
+    struct tracked_process **bound; /* by task: the process whose thread has it */
     struct launch launch;
     enum workload_state state;
     ns_t since;             /* when it entered that state, on the monotonic clock */
@@ -51,7 +51,7 @@ struct workload {
 /* Also begins the launch. The result must be deleted even if `trouble` is set. */
 struct workload *workload_new(struct surroundings *around, const struct plan *plan, uint32_t index,
                               uint32_t id, struct trouble *trouble);
-/* No dispatcher may know its seat. */
+/* No dispatcher may know its reservation. */
 void workload_delete(struct workload *workload);
 /* Takes the size of its reservation from a new plan. */
 void workload_resize(struct workload *workload, const struct plan *plan, uint32_t index);

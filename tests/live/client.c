@@ -29,14 +29,14 @@ static void spin(ns_t work)
 static _Noreturn void scribble(void)
 {
     struct shared_cluster *cluster = mprx_internal_cluster();
-    futex_t *bell = shared_bell(cluster, 2, 0);
+    futex_t *futex = shared_lane_futex(cluster, 2, 0);
     struct random random = {1};
     for (;;) {
         ((volatile uint64_t *)cluster)[random_next(&random) % (shared_size(2, 1) / 8)] =
             random_next(&random) % 2 ? random_next(&random) : random_next(&random) % 4;
         cluster->tasks[1].thread = getppid();
         cluster->tasks[1].claim = CLAIM_READY;
-        futex_wake(bell);
+        futex_wake(futex);
     }
 }
 
