@@ -3,8 +3,14 @@
 #include <string.h>
 #include <strings.h>
 
+#include "config/formats/carts.h"
 #include "config/formats/csv_header.h"
-#include "config/formats/readers.h"
+#include "config/formats/csv_table.h"
+#include "config/formats/rt_app.h"
+#include "config/formats/system_file.h"
+#include "config/text/encoding.h"
+#include "config/tree/json_tree.h"
+#include "config/tree/yaml_tree.h"
 
 enum format { FORMAT_YAML, FORMAT_JSON, FORMAT_XML, FORMAT_CSV };
 

@@ -24,6 +24,14 @@ struct slot {
     uint32_t lane;
 };
 
+struct table {
+    struct slot *slots; /* by CPU, then by start */
+    size_t count;
+};
+
+void table_sort(struct table *table);
+void table_free(struct table *table);
+
 /* The switch that ends a CPU's last slot is not taken from the kernel's share. */
 static inline struct frame frame_make(ns_t length, struct overheads overheads)
 {

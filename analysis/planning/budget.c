@@ -4,37 +4,6 @@
 #include "analysis/proof/edf.h"
 #include "analysis/proof/gedf.h"
 
-static bool is_plain_edf(const struct demand *demand, const struct supply *supply)
-{
-    return demand->scheduler == SCHEDULER_EDF && demand->lanes == 1 && !demand->printed &&
-           supply->kind == SUPPLY_TABLE;
-}
-
-static enum verdict test_all(struct demand *demand, const struct supply *supply)
-{
-    if (!demand_is_possible(demand, supply))
-        return VERDICT_FAILED;
-    if (demand->scheduler == SCHEDULER_LLF)
-        return VERDICT_UNKNOWN;
-    if (demand->scheduler == SCHEDULER_EDF)
-        return is_plain_edf(demand, supply) ? edf_test(demand, supply) : gedf_test(demand, supply);
-    enum verdict verdict = VERDICT_PROVED;
-    for (uint32_t k = 0; k < demand->count && verdict == VERDICT_PROVED; k++)
-        verdict = dm_test_task(demand, supply, k);
-    return verdict;
-}
-
-enum verdict taskset_test(const struct taskset *set, const struct supply *supply,
-                          struct effort effort, struct violation *violation)
-{
-    struct demand demand;
-    demand_init(&demand, set, supply->lanes, effort.walk_work);
-    enum verdict verdict = test_all(&demand, supply);
-    *violation = demand.violation;
-    demand_free(&demand);
-    return verdict;
-}
-
 /* The search for the least last lane, one task at a time. */
 struct search {
     struct demand *demand;
@@ -133,11 +102,11 @@ enum verdict taskset_least_share(const struct taskset *set, const struct frame *
         demand.work = work < 0 ? allowed : work;
         *share = share_full(frame, lanes);
         supply_from_share(&supply, frame->length, share);
-        verdict = test_all(&demand, &supply);
+        verdict = demand_test(&demand, &supply);
         *violation = demand.violation;
         work = demand.work;
         demand.work = allowed;
-        if (verdict == VERDICT_PROVED && is_plain_edf(&demand, &supply))
+        if (verdict == VERDICT_PROVED && demand_is_plain_edf(&demand, &supply))
             edf_shrink(&demand, frame->length, share);
         else if (verdict == VERDICT_PROVED)
             shrink_by_task(&demand, frame->length, effort.precision, share);

@@ -26,13 +26,6 @@ struct layout {
     struct table table;
 };
 
-static int compare_slots(const void *left, const void *right)
-{
-    const struct slot *a = left;
-    const struct slot *b = right;
-    return a->cpu != b->cpu ? compare_i64(a->cpu, b->cpu) : compare_i64(a->start, b->start);
-}
-
 static int compare_pieces(const void *left, const void *right)
 {
     const struct piece *a = left;
@@ -41,18 +34,6 @@ static int compare_pieces(const void *left, const void *right)
         return compare_i64(b->size, a->size);
     return a->cluster != b->cluster ? compare_i64(a->cluster, b->cluster)
                                     : compare_i64(a->lane, b->lane);
-}
-
-void table_sort(struct table *table)
-{
-    if (table->count)
-        qsort(table->slots, table->count, sizeof *table->slots, compare_slots);
-}
-
-void table_free(struct table *table)
-{
-    free(table->slots);
-    *table = (struct table){0};
 }
 
 ns_t request_size(const struct request *request, const struct frame *frame)

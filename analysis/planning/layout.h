@@ -16,11 +16,6 @@ struct request {
     enum placement placement;
 };
 
-struct table {
-    struct slot *slots; /* by CPU, then by start */
-    size_t count;
-};
-
 /* The table time that a request takes if it isn't wrapped. */
 ns_t request_size(const struct request *request, const struct frame *frame);
 
@@ -28,8 +23,5 @@ ns_t request_size(const struct request *request, const struct frame *frame);
  * On failure the table is as it was. */
 bool layout_place(const struct frame *frame, uint32_t cpus, const struct request *requests,
                   uint32_t count, struct table *table);
-
-void table_sort(struct table *table);
-void table_free(struct table *table);
 
 #endif

@@ -2,8 +2,8 @@
 #ifndef MPRX_PLANNING_SEARCH_H
 #define MPRX_PLANNING_SEARCH_H
 
+#include "analysis/planning/budget.h"
 #include "analysis/planning/grouping.h"
-#include "analysis/planning/planner.h"
 
 /* The system's own clusters come first in `requests` and the table, and then the groups. */
 struct draft {

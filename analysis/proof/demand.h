@@ -3,19 +3,13 @@
 #ifndef MPRX_PROOF_DEMAND_H
 #define MPRX_PROOF_DEMAND_H
 
+#include "analysis/model/plan.h"
 #include "analysis/proof/supply.h"
 
 enum verdict {
     VERDICT_PROVED,
     VERDICT_FAILED,
     VERDICT_UNKNOWN /* the work bound was reached; never treated as a yes */
-};
-
-/* Where a test failed. `window` is 0 if the load exceeds the bandwidth in the long run, and then
- * the other two are for one frame. */
-struct violation {
-    uint32_t task;
-    ns_t window, demand, supply;
 };
 
 struct taskset {

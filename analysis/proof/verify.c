@@ -1,23 +1,7 @@
-/* The final check. It shares the tests with the planner, and nothing of its search or layout. */
+#include "analysis/proof/verify.h"
+
 #include "analysis/model/memory.h"
-#include "analysis/planning/planner.h"
-
-struct taskset cluster_taskset(const struct cluster *cluster, ns_t switch_cost)
-{
-    struct timing *tasks = NEW_ARRAY(struct timing, cluster->task_count);
-    for (uint32_t i = 0; i < cluster->task_count; i++)
-        tasks[i] = cluster->tasks[i].timing;
-    /* The dispatcher sees no job of an unmodified program, so it spends nothing on one. */
-    return (struct taskset){.tasks = tasks,
-                            .count = cluster->task_count,
-                            .scheduler = cluster->scheduler,
-                            .switch_cost = cluster->unmodified ? 0 : switch_cost};
-}
-
-void taskset_free(struct taskset *set)
-{
-    free((struct timing *)set->tasks);
-}
+#include "analysis/proof/test.h"
 
 static bool cpus_are_not_shared(const struct plan *plan)
 {

@@ -2,7 +2,7 @@
 #ifndef MPRX_SCHEDULER_CURSOR_H
 #define MPRX_SCHEDULER_CURSOR_H
 
-#include "analysis/planning/layout.h"
+#include "analysis/model/slot.h"
 
 struct cursor {
     const struct slot *slots;

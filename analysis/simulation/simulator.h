@@ -2,7 +2,7 @@
 #ifndef MPRX_SIMULATION_SIMULATOR_H
 #define MPRX_SIMULATION_SIMULATOR_H
 
-#include "analysis/planning/planner.h"
+#include "analysis/model/plan.h"
 #include "analysis/scheduler/core.h"
 #include "analysis/scheduler/cursor.h"
 

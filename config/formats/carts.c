@@ -1,9 +1,8 @@
-/* CARTS XML. Each component that holds tasks becomes a cluster. */
+#include "config/formats/carts.h"
+
 #include <expat.h>
 #include <string.h>
 #include <strings.h>
-
-#include "config/formats/readers.h"
 
 struct element {
     char *component; /* its name; NULL for other elements */

@@ -1,9 +1,9 @@
-/* A CSV task table. Cells are collected first, since one may settle how another is read. */
+#include "config/formats/csv_table.h"
+
 #include <csv.h>
 #include <string.h>
 
 #include "config/formats/csv_header.h"
-#include "config/formats/readers.h"
 
 struct cell {
     char *text; /* NULL if it is empty */

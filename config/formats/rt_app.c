@@ -1,8 +1,6 @@
-/* rt-app's JSON, whose times are in microseconds. A thread is imported if each of its loops is
- * work and one timer, or if it has a SCHED_DEADLINE reservation. */
-#include <string.h>
+#include "config/formats/rt_app.h"
 
-#include "config/formats/readers.h"
+#include <string.h>
 
 /* Where a thread states a figure in several ways, the most demanding one counts. */
 struct thread {

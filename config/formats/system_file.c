@@ -1,7 +1,7 @@
-/* The system file's keys, as mprx(5) describes them. */
+#include "config/formats/system_file.h"
+
 #include <string.h>
 
-#include "config/formats/readers.h"
 #include "config/tree/fields.h"
 
 #define TASK_KEYS "name", "period", "wcet", "deadline", "arrival", "spin"

@@ -1,5 +1,8 @@
-/* Turns a file's bytes into UTF-8 with LF line ends. */
+#include "config/text/encoding.h"
+
+#include <errno.h>
 #include <iconv.h>
+#include <stdio.h>
 #include <string.h>
 
 #include "config/text/source.h"
@@ -90,4 +93,30 @@ bool source_decode(struct source *source, const char *bytes, size_t count)
            source_fail(source, source_position(source, end),
                        "give a YAML, CSV, JSON or XML file; save a spreadsheet as CSV first",
                        "a zero byte: this is not a text file");
+}
+
+bool source_read_file(struct source *source)
+{
+    FILE *file = fopen(source->path, "re");
+    if (!file)
+        return source_fail(source, WHOLE_FILE, "check the path and its permissions",
+                           "can't open the file: %s", strerror(errno));
+    struct block {
+        char bytes[1 << 16];
+    } *blocks = NULL;
+    size_t count = 0;
+    for (size_t used = 0; count == used * sizeof *blocks && count <= SOURCE_BYTES_MAX;)
+        count += fread(APPEND(struct block, blocks, used), 1, sizeof *blocks, file);
+    char *bytes = (char *)blocks;
+    if (ferror(file))
+        source_fail(source, WHOLE_FILE, "name a readable file", "can't read the file: %s",
+                    strerror(errno));
+    else if (count > SOURCE_BYTES_MAX)
+        source_fail(source, WHOLE_FILE, "split the system, or remove what isn't part of it",
+                    "the file is larger than the limit of 16 MiB");
+    else
+        source_decode(source, bytes, count);
+    free(bytes);
+    (void)fclose(file);
+    return !source->cause;
 }

@@ -1,36 +1,6 @@
 #include "config/text/source.h"
 
-#include <errno.h>
-#include <stdio.h>
-#include <string.h>
-
 #define NOTES_MAX 20
-
-bool source_read_file(struct source *source)
-{
-    FILE *file = fopen(source->path, "re");
-    if (!file)
-        return source_fail(source, WHOLE_FILE, "check the path and its permissions",
-                           "can't open the file: %s", strerror(errno));
-    struct block {
-        char bytes[1 << 16];
-    } *blocks = NULL;
-    size_t count = 0;
-    for (size_t used = 0; count == used * sizeof *blocks && count <= SOURCE_BYTES_MAX;)
-        count += fread(APPEND(struct block, blocks, used), 1, sizeof *blocks, file);
-    char *bytes = (char *)blocks;
-    if (ferror(file))
-        source_fail(source, WHOLE_FILE, "name a readable file", "can't read the file: %s",
-                    strerror(errno));
-    else if (count > SOURCE_BYTES_MAX)
-        source_fail(source, WHOLE_FILE, "split the system, or remove what isn't part of it",
-                    "the file is larger than the limit of 16 MiB");
-    else
-        source_decode(source, bytes, count);
-    free(bytes);
-    (void)fclose(file);
-    return !source->cause;
-}
 
 void source_free(struct source *source)
 {

@@ -26,8 +26,6 @@ struct source {
     struct position failed_at;
 };
 
-bool source_read_file(struct source *source);
-bool source_decode(struct source *source, const char *bytes, size_t count);
 void source_free(struct source *source);
 
 /* These return false. Only the first failure is kept. */

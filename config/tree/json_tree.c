@@ -1,5 +1,5 @@
-/* Builds the tree through json-c, which keeps no positions and only the last of repeated keys.
- * So each key is first prefixed with its position, which also makes it unique. */
+#include "config/tree/json_tree.h"
+
 #include <json.h>
 #include <stdio.h>
 #include <string.h>

@@ -29,8 +29,4 @@ void node_add(struct node *parent, struct node *item);
 const struct node *node_get(const struct node *map, const char *key);
 void tree_free(struct tree *tree);
 
-bool tree_from_yaml(struct tree *tree, struct source *source);
-/* Allows comments, trailing commas and repeated keys, as rt-app does. */
-bool tree_from_json(struct tree *tree, struct source *source);
-
 #endif

@@ -1,4 +1,5 @@
-/* Builds the tree from libyaml's events, within limits that count each alias at its full size. */
+#include "config/tree/yaml_tree.h"
+
 #include <string.h>
 #include <yaml.h>
 

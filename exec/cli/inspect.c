@@ -1,13 +1,17 @@
-/* The commands that look at a supervisor, a host or a trace. */
+#include "exec/cli/inspect.h"
+
 #include <stdio.h>
 #include <string.h>
 #include <unistd.h>
 
-#include "exec/cli/commands.h"
+#include "exec/cli/planning.h"
 #include "exec/control/client.h"
 #include "exec/doctor/doctor.h"
+#include "exec/report/pages/page.h"
 #include "exec/report/pages/recording.h"
-#include "exec/report/plans/plan_report.h"
+#include "exec/report/pages/verdict.h"
+#include "exec/report/plans/plan_text.h"
+#include "exec/report/runs/prometheus.h"
 #include "exec/report/runs/summary.h"
 
 static void print_status(const json_object *status)
@@ -96,8 +100,10 @@ void command_report(const struct options *options, struct outcome *outcome)
     const char *trace = options->input.path;
     char *page = options->output ? text_copy(options->output) : page_beside(trace);
     struct recording recording;
-    if (recording_read(&recording, trace, &outcome->trouble) &&
-        recording_write_page(&recording, basename(trace), page, &outcome->trouble)) {
+    bool read = recording_read(&recording, trace, &outcome->trouble);
+    if (read)
+        recording_analyse(&recording);
+    if (read && recording_write_page(&recording, basename(trace), page, &outcome->trouble)) {
         char *verdict = recording_verdict(&recording);
         char *shown = text_printable(page);
         json_object *result = outcome->result = json_object_new_object();

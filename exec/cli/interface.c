@@ -1,7 +1,8 @@
-/* `mprx interface`: the paper's analysis, without overheads. It never admits a run. */
+#include "exec/cli/interface.h"
+
 #include <string.h>
 
-#include "exec/cli/commands.h"
+#include "exec/cli/planning.h"
 #include "exec/report/plans/interface_report.h"
 
 #define DEFAULT_SWEEP_STEPS 20

@@ -2,9 +2,16 @@
 #include <string.h>
 #include <systemd/sd-daemon.h>
 
-#include "exec/cli/commands.h"
+#include "exec/cli/inspect.h"
+#include "exec/cli/interface.h"
+#include "exec/cli/outcome.h"
+#include "exec/cli/planning.h"
+#include "exec/cli/run.h"
+#include "exec/cli/simulate.h"
+#include "exec/launch/launch.h"
+#include "exec/launch/launcher.h"
+#include "exec/launch/worker.h"
 #include "exec/report/output/output.h"
-#include "exec/workload/launch.h"
 
 static void perform(const struct options *options, struct outcome *outcome)
 {

@@ -1,8 +1,11 @@
-/* The commands that read a system and go no further than its plan. */
+#include "exec/cli/planning.h"
+
+#include "analysis/planning/planner.h"
 #include "config/formats/write.h"
-#include "exec/cli/commands.h"
+#include "exec/cli/outcome.h"
 #include "exec/report/output/svg.h"
-#include "exec/report/plans/plan_report.h"
+#include "exec/report/plans/plan_json.h"
+#include "exec/report/plans/plan_text.h"
 
 bool load_system(const struct options *options, struct system *system, struct trouble *trouble)
 {

@@ -1,5 +1,8 @@
-#include "exec/cli/commands.h"
-#include "exec/report/plans/plan_report.h"
+#include "exec/cli/run.h"
+
+#include "analysis/planning/planner.h"
+#include "exec/cli/planning.h"
+#include "exec/report/plans/plan_explain.h"
 #include "exec/report/runs/summary.h"
 #include "exec/supervisor/supervisor.h"
 

@@ -1,6 +1,10 @@
-#include "exec/cli/commands.h"
+#include "exec/cli/simulate.h"
+
+#include "analysis/planning/planner.h"
+#include "exec/cli/planning.h"
 #include "exec/report/output/svg.h"
-#include "exec/report/plans/plan_report.h"
+#include "exec/report/plans/plan_explain.h"
+#include "exec/report/plans/plan_json.h"
 #include "exec/report/runs/summary.h"
 #include "exec/report/runs/trace.h"
 

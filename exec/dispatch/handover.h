@@ -8,7 +8,7 @@
 
 #include <stdatomic.h>
 
-#include "analysis/planning/layout.h"
+#include "analysis/model/slot.h"
 
 struct reservation;
 

@@ -1,8 +1,8 @@
-/* What can make a CPU slower or later than the plan assumes. */
+#include "exec/doctor/cpus.h"
+
 #include <string.h>
 
 #include "config/text/quantity.h"
-#include "exec/doctor/doctor.h"
 #include "exec/linux/files.h"
 #include "exec/linux/threads.h"
 

@@ -7,6 +7,9 @@
 #include <unistd.h>
 
 #include "config/text/quantity.h"
+#include "exec/doctor/cpus.h"
+#include "exec/doctor/kernel_threads.h"
+#include "exec/doctor/measure.h"
 #include "exec/linux/cgroup_paths.h"
 #include "exec/linux/files.h"
 #include "exec/linux/sandbox.h"
@@ -15,26 +18,6 @@
 #define CPUS_MEASURED 4U
 #define SWITCH_MIN (20 * NS_PER_US)
 #define SWITCH_STEP (10 * NS_PER_US)
-
-static const char *const grade_names[] = {"ok", "warning", "obstacle"};
-
-void finding(struct examination *examination, const char *check, enum grade grade,
-             const char *remedy, const char *format, ...)
-{
-    va_list arguments;
-    va_start(arguments, format);
-    char *raw = text_vformat(format, arguments);
-    va_end(arguments);
-    char *text = text_printable(raw);
-    json_object *item = push_object(examination->checks);
-    put_text(item, "name", check);
-    put_text(item, "status", grade_names[grade]);
-    put_text(item, "finding", text);
-    put_text(item, "remedy", grade == GRADE_OK ? NULL : remedy);
-    examination->blocked |= grade == GRADE_OBSTACLE;
-    free(text);
-    free(raw);
-}
 
 /* Frees the trouble. */
 static void judge(struct examination *examination, const char *check, struct trouble *trouble,

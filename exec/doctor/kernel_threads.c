@@ -1,7 +1,7 @@
-/* Kernel threads that workloads wait for, and whether a workload can starve them. */
+#include "exec/doctor/kernel_threads.h"
+
 #include <string.h>
 
-#include "exec/doctor/doctor.h"
 #include "exec/linux/files.h"
 #include "exec/linux/threads.h"
 

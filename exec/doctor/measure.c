@@ -1,5 +1,5 @@
-/* Times a switch as a dispatcher makes it: wake, confine and promote a thread, and let it run. */
-#include "exec/doctor/doctor.h"
+#include "exec/doctor/measure.h"
+
 #include "exec/linux/futex.h"
 #include "exec/linux/threads.h"
 

@@ -3,7 +3,8 @@
  */
 #include <string.h>
 
-#include "exec/report/plans/plan_report.h"
+#include "analysis/planning/planner.h"
+#include "exec/report/plans/plan_explain.h"
 #include "exec/supervisor/supervisor.h"
 
 enum stage { STAGE_PLANNING, STAGE_PREPARING, STAGE_SWITCHING, STAGE_CLEARING, STAGE_STARTING };

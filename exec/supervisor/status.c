@@ -5,7 +5,7 @@
 #include "exec/dispatch/jobs.h"
 #include "exec/dispatch/program_slots.h"
 #include "exec/report/output/json_fields.h"
-#include "exec/report/plans/plan_report.h"
+#include "exec/report/plans/plan_json.h"
 #include "exec/report/runs/summary.h"
 #include "exec/supervisor/supervisor.h"
 

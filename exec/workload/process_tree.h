@@ -3,8 +3,8 @@
 #ifndef MPRX_WORKLOAD_PROCESS_TREE_H
 #define MPRX_WORKLOAD_PROCESS_TREE_H
 
+#include "exec/launch/guardian.h"
 #include "exec/linux/threads.h"
-#include "exec/workload/guardian.h"
 
 struct tracked_process {
     pid_t process;

@@ -4,9 +4,9 @@
 
 #include <sys/resource.h>
 
-#include "analysis/planning/planner.h"
+#include "analysis/model/plan.h"
 #include "exec/dispatch/reservation.h"
-#include "exec/workload/launch.h"
+#include "exec/launch/launch.h"
 #include "exec/workload/process_tree.h"
 
 enum workload_state {

@@ -1,15 +1,19 @@
 /* For libFuzzer. The first byte picks the reader. What is read must also read back the same. */
 #include <string.h>
 
+#include "exec/report/pages/page.h"
 #include "exec/report/pages/recording.h"
+#include "exec/report/pages/verdict.h"
 #include "tests/support/systems.h"
 
 static void read_trace(const char *bytes, size_t size)
 {
     struct recording recording;
     struct trouble trouble = {0};
-    if (recording_parse(&recording, "trace", bytes, size, &trouble))
+    if (recording_parse(&recording, "trace", bytes, size, &trouble)) {
+        recording_analyse(&recording);
         recording_write_page(&recording, "trace", "/dev/null", &trouble);
+    }
     recording_free(&recording);
     trouble_free(&trouble);
 }

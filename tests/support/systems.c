@@ -4,6 +4,7 @@
 #include <string.h>
 
 #include "config/formats/write.h"
+#include "config/text/encoding.h"
 
 char *system_from_bytes(struct system *system, const char *path, const char *bytes, size_t count)
 {

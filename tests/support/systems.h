@@ -2,6 +2,9 @@
 #ifndef MPRX_SUPPORT_SYSTEMS_H
 #define MPRX_SUPPORT_SYSTEMS_H
 
+#include "analysis/planning/budget.h"
+#include "analysis/planning/planner.h"
+#include "analysis/proof/verify.h"
 #include "analysis/simulation/simulator.h"
 #include "config/load.h"
 

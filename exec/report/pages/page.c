@@ -1,4 +1,5 @@
-/* The HTML report. The verdict and tables are plain HTML; page.js draws the charts. */
+#include "exec/report/pages/page.h"
+
 #include <inttypes.h>
 #include <string.h>
 
@@ -6,6 +7,7 @@
 #include "exec/report/output/json_fields.h"
 #include "exec/report/output/output.h"
 #include "exec/report/pages/recording.h"
+#include "exec/report/pages/verdict.h"
 
 #define MISSES_LISTED 500
 

@@ -158,7 +158,6 @@ bool recording_parse(struct recording *recording, const char *path, const char *
     if (reader.version < 1 || recording->cpu_count == 0)
         return trouble_set(trouble, EXIT_BAD_INPUT, "make one with --trace, and keep it in UTF-8",
                            "%s: not an mprx trace, or cut short before its plan", path);
-    recording_analyse(recording);
     return true;
 }
 

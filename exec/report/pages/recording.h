@@ -9,8 +9,6 @@
 
 enum cause { CAUSE_OVERRUN, CAUSE_STALL, CAUSE_UNPROVED, CAUSE_UNKNOWN, CAUSE_COUNT };
 
-extern const char *const cause_names[];
-
 /* A task, or a cluster. */
 struct actor {
     char *name;
@@ -28,7 +26,7 @@ struct recording {
     json_object *plans; /* an array */
     struct actor *actors;
     uint32_t actor_count;
-    /* By time. `task` is the actor, and a miss's `value` is its cause. */
+    /* `task` is the actor. Once analysed they are by time, and a miss's `value` is its cause. */
     struct event *events;
     size_t event_count;
     int64_t misses[CAUSE_COUNT];
@@ -37,13 +35,6 @@ struct recording {
 bool recording_read(struct recording *recording, const char *path, struct trouble *trouble);
 bool recording_parse(struct recording *recording, const char *path, const char *text, size_t length,
                      struct trouble *trouble);
-/* Sorts the events, counts them, and finds each miss's cause. */
-void recording_analyse(struct recording *recording);
 void recording_free(struct recording *recording);
-
-/* The caller frees it. */
-char *recording_verdict(const struct recording *recording);
-bool recording_write_page(const struct recording *recording, const char *title, const char *path,
-                          struct trouble *trouble);
 
 #endif

@@ -1,4 +1,5 @@
-/* What a recording shows: counts, and the cause of each miss. */
+#include "exec/report/pages/verdict.h"
+
 #include <inttypes.h>
 
 #include "exec/report/pages/recording.h"

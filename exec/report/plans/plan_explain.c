@@ -1,7 +1,7 @@
-/* Why a plan isn't schedulable, in the user's words. */
+#include "exec/report/plans/plan_explain.h"
+
 #include "config/text/quantity.h"
 #include "config/text/text.h"
-#include "exec/report/plans/plan_report.h"
 
 static double percent_of(ns_t time, ns_t frame)
 {

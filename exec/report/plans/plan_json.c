@@ -1,6 +1,9 @@
+#include "exec/report/plans/plan_json.h"
+
 #include "analysis/planning/grouping.h"
+#include "analysis/proof/demand.h"
 #include "exec/report/output/json_fields.h"
-#include "exec/report/plans/plan_report.h"
+#include "exec/report/plans/plan_explain.h"
 
 static double cluster_utilisation(const struct cluster *cluster)
 {

@@ -1,3 +1,5 @@
+#include "exec/report/plans/plan_text.h"
+
 #include <inttypes.h>
 #include <stdio.h>
 #include <string.h>
@@ -5,7 +7,6 @@
 #include "config/text/quantity.h"
 #include "exec/report/output/grid.h"
 #include "exec/report/output/json_fields.h"
-#include "exec/report/plans/plan_report.h"
 
 #define DRAWING_WIDTH 64
 #define TASKS_LISTED 5

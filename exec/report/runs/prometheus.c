@@ -1,9 +1,9 @@
-/* A supervisor's status in Prometheus's text format. */
+#include "exec/report/runs/prometheus.h"
+
 #include <stdio.h>
 #include <string.h>
 
 #include "exec/report/output/json_fields.h"
-#include "exec/report/runs/summary.h"
 
 struct metric {
     const char *name, *help;

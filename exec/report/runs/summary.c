@@ -6,7 +6,7 @@
 #include "config/text/quantity.h"
 #include "exec/report/output/grid.h"
 #include "exec/report/output/json_fields.h"
-#include "exec/report/plans/plan_report.h"
+#include "exec/report/plans/plan_text.h"
 
 json_object *summary_new(const struct plan *plan, ns_t duration)
 {

@@ -4,7 +4,7 @@
 
 #include <json.h>
 
-#include "analysis/planning/planner.h"
+#include "analysis/model/plan.h"
 #include "analysis/scheduler/core.h"
 
 json_object *summary_new(const struct plan *plan, ns_t duration);
@@ -14,6 +14,5 @@ json_object *summary_add_cluster(json_object *summary, const struct planned_clus
                                  const struct core *core, ns_t cpu_time);
 
 void summary_print(const json_object *summary);
-void summary_print_prometheus(const json_object *summary);
 
 #endif

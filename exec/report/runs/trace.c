@@ -8,7 +8,7 @@
 
 #include "exec/report/output/json_fields.h"
 #include "exec/report/output/output.h"
-#include "exec/report/plans/plan_report.h"
+#include "exec/report/plans/plan_json.h"
 
 #define KEPT_EVENTS_MAX ((size_t)1 << 17)
 #define KEPT_PLANS 8

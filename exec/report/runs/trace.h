@@ -3,7 +3,7 @@
 #define MPRX_RUNS_TRACE_H
 
 #include "analysis/model/event.h"
-#include "analysis/planning/planner.h"
+#include "analysis/model/plan.h"
 #include "exec/linux/trouble.h"
 
 #define TRACE_VERSION 1

@@ -1,4 +1,5 @@
-/* The launcher's side of a launch. It runs in the new process, before the workload does. */
+#include "exec/launch/launcher.h"
+
 #include <errno.h>
 #include <fcntl.h>
 #include <grp.h>
@@ -14,9 +15,9 @@
 #include <unistd.h>
 
 #include "config/text/quantity.h"
+#include "exec/launch/launch.h"
 #include "exec/linux/cgroup_memory.h"
 #include "exec/linux/sandbox.h"
-#include "exec/workload/launch.h"
 
 static _Noreturn void fail(enum exit_status status, const char *what, const char *subject,
                            int error, const char *remedy)

@@ -1,8 +1,8 @@
 /* Starts a workload in two steps, so that every command is known to be startable before any runs.
  * A fork would cost the dispatchers page faults, so the supervisor spawns a copy of itself, the
  * launcher, which contains itself, reports, and waits for the word to exec. */
-#ifndef MPRX_WORKLOAD_LAUNCH_H
-#define MPRX_WORKLOAD_LAUNCH_H
+#ifndef MPRX_LAUNCH_LAUNCH_H
+#define MPRX_LAUNCH_LAUNCH_H
 
 #include "analysis/model/model.h"
 #include "exec/linux/cgroups.h"
@@ -50,9 +50,5 @@ bool launch_begin(struct launch *launch, const struct launch_settings *settings,
 /* Doesn't block. After launch_go(), LAUNCH_CLOSED means that the program is running. */
 enum launch_news launch_poll(struct launch *launch, const char *cluster, struct trouble *trouble);
 void launch_go(const struct launch *launch);
-
-/* The two hidden commands. */
-_Noreturn void launcher_main(int argc, char **argv);
-_Noreturn void worker_main(void);
 
 #endif

@@ -1,4 +1,5 @@
-/* A cluster's built-in workers: one thread a task, each spinning through libmprx's calls. */
+#include "exec/launch/worker.h"
+
 #include <pthread.h>
 #include <stdio.h>
 #include <string.h>
@@ -7,9 +8,9 @@
 
 #include "exec/client/mprx.h"
 #include "exec/client/protocol.h"
+#include "exec/launch/launch.h"
 #include "exec/linux/host.h"
 #include "exec/linux/threads.h"
-#include "exec/workload/launch.h"
 
 /* Waiting and waking count as part of a job, or a short one would overrun. What they take beyond
  * this was a stall, and isn't work. */

@@ -1,4 +1,4 @@
-#include "exec/workload/guardian.h"
+#include "exec/launch/guardian.h"
 
 #include <fcntl.h>
 #include <poll.h>

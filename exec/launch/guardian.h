@@ -1,6 +1,6 @@
 /* A process of its own that ends every workload if the supervisor dies or a dispatcher stalls. */
-#ifndef MPRX_WORKLOAD_GUARDIAN_H
-#define MPRX_WORKLOAD_GUARDIAN_H
+#ifndef MPRX_LAUNCH_GUARDIAN_H
+#define MPRX_LAUNCH_GUARDIAN_H
 
 #include "analysis/model/event.h"
 #include "analysis/model/model.h"

@@ -1,5 +1,5 @@
 /* The supervisor's side of a launch. */
-#include "exec/workload/launch.h"
+#include "exec/launch/launch.h"
 
 #include <fcntl.h>
 #include <inttypes.h>

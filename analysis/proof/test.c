@@ -1,0 +1,55 @@
+#include "analysis/proof/test.h"
+
+#include "analysis/model/memory.h"
+#include "analysis/proof/dm.h"
+#include "analysis/proof/edf.h"
+#include "analysis/proof/gedf.h"
+
+bool demand_is_plain_edf(const struct demand *demand, const struct supply *supply)
+{
+    return demand->scheduler == SCHEDULER_EDF && demand->lanes == 1 && !demand->printed &&
+           supply->kind == SUPPLY_TABLE;
+}
+
+enum verdict demand_test(struct demand *demand, const struct supply *supply)
+{
+    if (!demand_is_possible(demand, supply))
+        return VERDICT_FAILED;
+    if (demand->scheduler == SCHEDULER_LLF)
+        return VERDICT_UNKNOWN;
+    if (demand->scheduler == SCHEDULER_EDF)
+        return demand_is_plain_edf(demand, supply) ? edf_test(demand, supply)
+                                                   : gedf_test(demand, supply);
+    enum verdict verdict = VERDICT_PROVED;
+    for (uint32_t k = 0; k < demand->count && verdict == VERDICT_PROVED; k++)
+        verdict = dm_test_task(demand, supply, k);
+    return verdict;
+}
+
+enum verdict taskset_test(const struct taskset *set, const struct supply *supply,
+                          struct effort effort, struct violation *violation)
+{
+    struct demand demand;
+    demand_init(&demand, set, supply->lanes, effort.walk_work);
+    enum verdict verdict = demand_test(&demand, supply);
+    *violation = demand.violation;
+    demand_free(&demand);
+    return verdict;
+}
+
+struct taskset cluster_taskset(const struct cluster *cluster, ns_t switch_cost)
+{
+    struct timing *tasks = NEW_ARRAY(struct timing, cluster->task_count);
+    for (uint32_t i = 0; i < cluster->task_count; i++)
+        tasks[i] = cluster->tasks[i].timing;
+    /* The dispatcher sees no job of an unmodified program, so it spends nothing on one. */
+    return (struct taskset){.tasks = tasks,
+                            .count = cluster->task_count,
+                            .scheduler = cluster->scheduler,
+                            .switch_cost = cluster->unmodified ? 0 : switch_cost};
+}
+
+void taskset_free(struct taskset *set)
+{
+    free((struct timing *)set->tasks);
+}

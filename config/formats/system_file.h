@@ -1,0 +1,11 @@
+/* The system file's keys, as mprx(5) describes them. */
+#ifndef MPRX_FORMATS_SYSTEM_FILE_H
+#define MPRX_FORMATS_SYSTEM_FILE_H
+
+#include "config/formats/assembly.h"
+#include "config/tree/node.h"
+
+/* False, with the cause in the assembly's source, if it can't be read. */
+bool read_system_file(struct assembly *assembly, const struct node *root);
+
+#endif

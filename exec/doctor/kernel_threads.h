@@ -1,0 +1,9 @@
+/* Kernel threads that workloads wait for, and whether a workload can starve them. */
+#ifndef MPRX_DOCTOR_KERNEL_THREADS_H
+#define MPRX_DOCTOR_KERNEL_THREADS_H
+
+#include "exec/doctor/examination.h"
+
+void examine_kernel_threads(struct examination *examination);
+
+#endif
