@@ -12,7 +12,6 @@
 
 typedef int64_t ns_t;  /* nanoseconds */
 typedef int64_t ppm_t; /* millionths of one CPU */
-__extension__ typedef __int128 wide_t;
 
 #define NS_PER_US INT64_C(1000)
 #define NS_PER_MS INT64_C(1000000)
@@ -54,15 +53,9 @@ static inline int64_t div_up(int64_t a, int64_t b)
     return (a + b - 1) / b;
 }
 
-static inline int64_t mul_div_down(int64_t a, int64_t b, int64_t divisor)
-{
-    return (int64_t)((wide_t)a * b / divisor);
-}
-
-static inline int64_t mul_div_up(int64_t a, int64_t b, int64_t divisor)
-{
-    return (int64_t)(((wide_t)a * b + divisor - 1) / divisor);
-}
+/* a·b/divisor, for a, b >= 0 and divisor > 0. A quotient past NS_NEVER is given as that. */
+int64_t mul_div_down(int64_t a, int64_t b, int64_t divisor);
+int64_t mul_div_up(int64_t a, int64_t b, int64_t divisor);
 
 static inline int64_t gcd_i64(int64_t a, int64_t b)
 {
@@ -80,8 +73,9 @@ static inline ns_t lcm_ns(ns_t a, ns_t b)
     ns_t common = gcd_i64(a, b);
     if (a > WINDOW_MAX || common == 0)
         return NS_NEVER;
-    wide_t multiple = (wide_t)(a / common) * b;
-    return multiple > WINDOW_MAX ? NS_NEVER : (ns_t)multiple;
+    ns_t multiple = 0;
+    return __builtin_mul_overflow(a / common, b, &multiple) || multiple > WINDOW_MAX ? NS_NEVER
+                                                                                     : multiple;
 }
 
 #endif

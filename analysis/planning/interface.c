@@ -82,8 +82,9 @@ struct interface interface_least(const struct taskset *set, struct interface_met
     ns_t tick = method.tick;
     struct timing *tasks = NEW_ARRAY(struct timing, set->count);
     for (uint32_t i = 0; i < set->count; i++)
-        tasks[i] = (struct timing){set->tasks[i].period / tick, set->tasks[i].wcet / tick,
-                                   set->tasks[i].deadline / tick, false};
+        tasks[i] = (struct timing){.period = set->tasks[i].period / tick,
+                                   .wcet = set->tasks[i].wcet / tick,
+                                   .deadline = set->tasks[i].deadline / tick};
     struct taskset in_ticks = *set;
     in_ticks.tasks = tasks;
     struct interface found = search(&in_ticks, method, frame / tick, cap);
@@ -101,7 +102,8 @@ void interface_even_tasks(const struct interface *interface, ns_t tick, bool rou
         ns_t more = min_i64(left, tick); /* 1 for the first k, then α - k, then 0 */
         left -= more;
         ns_t wcet = each + (round_up && more ? tick : more);
-        tasks[i] = (struct timing){interface->frame, wcet, interface->frame, false};
+        tasks[i] =
+            (struct timing){.period = interface->frame, .wcet = wcet, .deadline = interface->frame};
     }
 }
 
@@ -110,7 +112,8 @@ void interface_packed_tasks(const struct interface *interface, struct timing *ta
     ns_t left = interface->budget;
     for (uint32_t i = 0; i < interface->lanes; i++) {
         ns_t wcet = min_i64(left, interface->frame);
-        tasks[i] = (struct timing){interface->frame, wcet, interface->frame, false};
+        tasks[i] =
+            (struct timing){.period = interface->frame, .wcet = wcet, .deadline = interface->frame};
         left -= wcet;
     }
 }

@@ -133,9 +133,9 @@ static void size_draft(const struct problem *problem, struct draft *draft,
                      system->cluster_count + g);
     }
     free(tasks);
-    wide_t wanted = 0;
+    ns_t wanted = 0;
     for (uint32_t c = 0; c < draft->count; c++)
-        wanted += request_size(&draft->requests[c], &draft->frame);
+        wanted = min_i64(NS_NEVER, wanted + request_size(&draft->requests[c], &draft->frame));
     draft->failure.wanted = wanted > NS_NEVER ? NS_NEVER : (ns_t)wanted;
     ns_t gaps = system->cpus.count * (draft->frame.length - draft->frame.usable);
     draft->reserved = (double)(wanted + gaps) / (double)draft->frame.length;

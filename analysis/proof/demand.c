@@ -4,8 +4,8 @@
 
 #include "analysis/model/memory.h"
 
-/* Far above the rounding error of TASKS_MAX additions, even where long double is a double. */
-#define LOAD_ERROR 1e-11L
+/* Far above the rounding error of TASKS_MAX additions. Doubles round alike on every host. */
+#define LOAD_ERROR 1e-11
 #define TOTAL_WORK_MIN INT64_C(200000000)
 
 void largest_offer(struct largest *largest, ns_t value)
@@ -60,13 +60,12 @@ void demand_init(struct demand *demand, const struct taskset *set, uint32_t lane
         demand->wcet_min = min_i64(demand->wcet_min, task->wcet);
         demand->deadline_max = max_i64(demand->deadline_max, task->deadline);
         largest_offer(&carried, task->wcet);
-        long double share = (long double)cost_per_period(demand, task) / (long double)task->period;
+        double share = (double)cost_per_period(demand, task) / (double)task->period;
         demand->load += share;
-        demand->excess += share * (long double)(task->period - task->deadline) +
-                          (long double)(task->triggered ? demand->trigger_cost : 0);
+        demand->excess += share * (double)(task->period - task->deadline) +
+                          (double)(task->triggered ? demand->trigger_cost : 0);
     }
-    demand->excess +=
-        (long double)(carried.sum + (lanes - 1) * demand->wcet_max + demand->release_cost);
+    demand->excess += (double)(carried.sum + (lanes - 1) * demand->wcet_max + demand->release_cost);
 }
 
 void demand_free(struct demand *demand)
@@ -113,8 +112,8 @@ static ns_t exact_per_frame(const struct demand *demand, ns_t frame)
 
 ns_t demand_per_frame(const struct demand *demand, ns_t frame)
 {
-    long double estimate = demand->load * (long double)frame;
-    if (2 * estimate > (long double)NS_NEVER)
+    double estimate = demand->load * (double)frame;
+    if (2 * estimate > (double)NS_NEVER)
         return NS_NEVER;
     ns_t below = (ns_t)(estimate * (1 - LOAD_ERROR));
     if (below == (ns_t)(estimate * (1 + LOAD_ERROR)))
@@ -140,10 +139,10 @@ bool demand_is_possible(struct demand *demand, const struct supply *supply)
 
 ns_t demand_horizon(const struct demand *demand, const struct supply *supply)
 {
-    long double spare = (long double)supply->budget / (long double)supply->frame -
-                        demand->load * (1 + 2 * LOAD_ERROR);
+    double spare =
+        (double)supply->budget / (double)supply->frame - demand->load * (1 + 2 * LOAD_ERROR);
     if (spare <= 0)
         return NS_NEVER;
-    long double horizon = ((demand->excess + supply_deficit(supply)) * (1 + 1e-6L) + 2) / spare;
-    return horizon < (long double)WINDOW_MAX ? (ns_t)horizon : NS_NEVER;
+    double horizon = ((demand->excess + supply_deficit(supply)) * (1 + 1e-6) + 2) / spare;
+    return horizon < (double)WINDOW_MAX ? (ns_t)horizon : NS_NEVER;
 }

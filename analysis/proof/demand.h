@@ -29,11 +29,11 @@ struct demand {
     ns_t release_cost; /* supply lost on all lanes at each release */
     ns_t trigger_cost; /* the same at each trigger */
     ns_t wcet_max, wcet_min, deadline_max;
-    long double load;   /* U with those costs */
-    long double excess; /* demand(t) <= load·t + excess */
-    ns_t *scratch;      /* `lanes` entries */
-    int64_t walk_work;  /* bound on task evaluations in one walk over the windows */
-    int64_t work;       /* what is left for all walks together */
+    double load;       /* U with those costs */
+    double excess;     /* demand(t) <= load·t + excess */
+    ns_t *scratch;     /* `lanes` entries */
+    int64_t walk_work; /* bound on task evaluations in one walk over the windows */
+    int64_t work;      /* what is left for all walks together */
     struct violation violation;
 };
 

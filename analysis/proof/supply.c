@@ -121,11 +121,8 @@ static ns_t table_at(const struct supply *supply, ns_t window)
 /* Equation 2: (Θ/Π)(t - 2(Π - Θ/m′) - 2), over the common denominator Π·m′. */
 static ns_t linear_at(const struct supply *supply, ns_t window)
 {
-    wide_t served = (wide_t)(window - 2 * supply->frame - supply->delay) * supply->lanes +
-                    (wide_t)2 * supply->budget;
-    if (served <= 0)
-        return 0;
-    return (ns_t)(served * supply->budget / ((wide_t)supply->frame * supply->lanes));
+    ns_t served = (window - 2 * supply->frame - supply->delay) * supply->lanes + 2 * supply->budget;
+    return served > 0 ? mul_div_down(served, supply->budget, supply->frame * supply->lanes) : 0;
 }
 
 /* Equation 1, clamped at zero. Where Θ < m′ it dips at the start of each frame; a bound for a
@@ -201,20 +198,20 @@ ns_t supply_previous_kink(const struct supply *supply, ns_t window)
     return kink;
 }
 
-long double supply_deficit(const struct supply *supply)
+double supply_deficit(const struct supply *supply)
 {
-    long double rate = (long double)supply->budget / (long double)supply->frame;
+    double rate = (double)supply->budget / (double)supply->frame;
     if (supply->kind != SUPPLY_TABLE) {
         ns_t delay = supply->kind == SUPPLY_MPR ? 2 : supply->delay;
         ns_t blackout = 2 * (supply->frame - supply->budget / supply->lanes) + delay;
-        return rate * (long double)blackout + 2.0L * supply->lanes;
+        return rate * (double)blackout + 2.0 * supply->lanes;
     }
-    long double deficit = 0;
+    double deficit = 0;
     for (uint32_t c = 0; c < supply->curve_count; c++) {
-        long double behind = 0;
+        double behind = 0;
         for (uint32_t i = 0; i < supply->curves[c].count; i++) {
             const struct segment *segment = &supply->curves[c].segments[i];
-            behind += (rate - (long double)segment->rate) * (long double)segment->length;
+            behind += (rate - (double)segment->rate) * (double)segment->length;
             deficit = behind > deficit ? behind : deficit;
         }
     }

@@ -46,6 +46,6 @@ ns_t supply_window_for(const struct supply *supply, ns_t demand);
 /* A point below `window` such that the bound is concave between the two. */
 ns_t supply_previous_kink(const struct supply *supply, ns_t window);
 /* B of Theorem 2: sbf(t) >= (Θ/Π)t - B for every t. */
-long double supply_deficit(const struct supply *supply);
+double supply_deficit(const struct supply *supply);
 
 #endif

@@ -37,7 +37,7 @@ void baseline_plan(const struct system *system, enum baseline baseline, struct p
 
 static bool is_heavier(const struct timing *a, const struct timing *b)
 {
-    return (wide_t)a->wcet * b->period > (wide_t)b->wcet * a->period;
+    return mul_div_up(a->wcet, b->period, a->period) > b->wcet;
 }
 
 /* fp-EDF favours the m - 1 heaviest of the tasks above one half. */

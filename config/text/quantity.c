@@ -2,6 +2,7 @@
 
 #include <ctype.h>
 #include <errno.h>
+#include <gmp.h>
 #include <inttypes.h>
 #include <stdio.h>
 #include <string.h>
@@ -102,24 +103,32 @@ static const char *decimal_read(const char *text, struct decimal *number)
     return any ? skip_spaces(read_exponent(text, number)) : NULL;
 }
 
-/* numerator × 10^exponent / denominator, for both under 2^100. */
-static int64_t scale(wide_t numerator, int64_t exponent, wide_t denominator, bool round_up)
+/* digits × factor × 10^exponent / denominator, exactly. */
+static int64_t scale(int64_t digits, int64_t factor, int64_t exponent, int64_t denominator,
+                     bool round_up)
 {
-    if (numerator == 0)
-        return 0;
-    for (; exponent > 0; exponent--)
-        if ((numerator *= 10) / denominator >= NS_NEVER)
-            return TOO_LARGE;
-    for (; exponent < 0 && denominator <= numerator; exponent++)
-        denominator *= 10;
-    wide_t value = (numerator + (round_up ? denominator - 1 : 0)) / denominator;
-    return value >= NS_NEVER ? TOO_LARGE : (int64_t)value;
+    mpz_t sides[2];
+    mpz_t term;
+    mpz_inits(sides[0], sides[1], term, NULL);
+    mpz_import(sides[0], 1, 1, sizeof digits, 0, 0, &digits);
+    mpz_import(sides[1], 1, 1, sizeof denominator, 0, 0, &denominator);
+    mpz_import(term, 1, 1, sizeof factor, 0, 0, &factor);
+    mpz_mul(sides[0], sides[0], term);
+    /* A larger power changes nothing: the result is too large, or less than one, already. */
+    mpz_ui_pow_ui(term, 10, (uint32_t)min_i64(llabs(exponent), 100));
+    mpz_mul(sides[exponent < 0], sides[exponent < 0], term);
+    (round_up ? mpz_cdiv_q : mpz_fdiv_q)(term, sides[0], sides[1]);
+    int64_t value = mpz_sizeinbase(term, 2) < 63 ? 0 : TOO_LARGE;
+    if (value == 0)
+        mpz_export(&value, NULL, 1, sizeof value, 0, 0, term);
+    mpz_clears(sides[0], sides[1], term, NULL);
+    return value >= NS_NEVER ? TOO_LARGE : value;
 }
 
 static int64_t decimal_value(struct decimal number, int64_t exponent, int64_t factor, bool round_up)
 {
-    wide_t digits = number.digits + (round_up && number.inexact);
-    return scale(digits * factor, number.exponent + exponent, 1, round_up);
+    int64_t digits = number.digits + (round_up && number.inexact);
+    return scale(digits, factor, number.exponent + exponent, 1, round_up);
 }
 
 const struct flaw *time_parse(const char *text, const char *unit, enum time_role role, ns_t *time)
@@ -147,8 +156,8 @@ const struct flaw *time_parse(const char *text, const char *unit, enum time_role
     if (number.digits == 0)
         return role == TIME_OPTIONAL ? NULL : &range;
     if (found->rate)
-        *time =
-            scale(1, 9 - found->exponent - number.exponent, number.digits + number.inexact, false);
+        *time = scale(1, 1, 9 - found->exponent - number.exponent, number.digits + number.inexact,
+                      false);
     else if (decimal_value(number, found->exponent, found->factor, false) > 0)
         *time = decimal_value(number, found->exponent, found->factor, role >= TIME_COST);
     return *time < 1 || *time > TIME_MAX ? &range : NULL;

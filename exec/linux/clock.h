@@ -22,7 +22,8 @@ static inline ns_t clock_now(void)
 
 static inline struct timespec timespec_of(ns_t time)
 {
-    return (struct timespec){time / NS_PER_S, time % NS_PER_S};
+    return (struct timespec){.tv_sec = (time_t)(time / NS_PER_S),
+                             .tv_nsec = (int32_t)(time % NS_PER_S)};
 }
 
 static inline void clock_sleep_until(ns_t time)

@@ -1,6 +1,7 @@
 #include "exec/linux/threads.h"
 
 #include <errno.h>
+#include <limits.h>
 #include <poll.h>
 #include <signal.h>
 #include <sys/syscall.h>
@@ -71,8 +72,10 @@ int thread_start(pthread_t *thread, void *(*body)(void *), void *argument, size_
 {
     pthread_attr_t attributes;
     pthread_attr_init(&attributes);
-    pthread_attr_setstacksize(&attributes, stack);
-    int error = pthread_create(thread, &attributes, body, argument);
+    int error =
+        pthread_attr_setstacksize(&attributes, (size_t)max_i64((int64_t)stack, PTHREAD_STACK_MIN));
+    if (!error)
+        error = pthread_create(thread, &attributes, body, argument);
     pthread_attr_destroy(&attributes);
     return -error;
 }

@@ -44,7 +44,9 @@ TEST(vc_idt_fills_every_cpu_and_keeps_its_preemption_bound)
             int64_t percent = min_i64(left, random_between(&random, 1, 100));
             ns_t period = random_between(&random, 1, 12) * MS;
             system_add_task(&system, NULL,
-                            (struct timing){period, period * percent / 100, period, false});
+                            (struct timing){.period = period,
+                                            .wcet = period * percent / 100,
+                                            .deadline = period});
             left -= percent;
         }
         assert_true(accepts(&system, STRATEGY_AUTO));
@@ -61,7 +63,8 @@ TEST(vc_idt_fills_every_cpu_and_keeps_its_preemption_bound)
             assert_true(simulator.clusters[c]->tasks[0].preemptions <= 100);
         simulator_free(&simulator);
         plan_free(&plan);
-        system_add_task(&system, NULL, (struct timing){NS_PER_S, 1, NS_PER_S, false});
+        system_add_task(&system, NULL,
+                        (struct timing){.period = NS_PER_S, .wcet = 1, .deadline = NS_PER_S});
         assert_false(accepts(&system, STRATEGY_VC_IDT));
         system_free(&system);
     }

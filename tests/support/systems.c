@@ -90,7 +90,8 @@ void system_add_load(struct system *system, struct random *random, uint32_t coun
         ns_t deadline = constrained
                             ? random_between(random, (wcet + period) / 2000, period / 1000) * 1000
                             : period;
-        system_add_task(system, NULL, (struct timing){period, wcet, deadline, false});
+        system_add_task(system, NULL,
+                        (struct timing){.period = period, .wcet = wcet, .deadline = deadline});
     }
     free(weights);
 }
@@ -100,7 +101,8 @@ struct timing random_timing(struct random *random, int64_t period_max, ns_t unit
     int64_t period = random_between(random, 2, period_max);
     int64_t wcet = random_between(random, 1, random_between(random, 1, period));
     int64_t deadline = random_next(random) % 2 ? period : random_between(random, wcet, period);
-    return (struct timing){period * unit, wcet * unit, deadline * unit, false};
+    return (struct timing){
+        .period = period * unit, .wcet = wcet * unit, .deadline = deadline * unit};
 }
 
 int64_t simulator_faults(const struct simulator *simulator)

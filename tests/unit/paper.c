@@ -72,8 +72,9 @@ static void assert_refused_and_missing(const struct timing *tasks, uint32_t coun
     struct cluster *cluster = system_add_cluster(&system, SCHEDULER_EDF);
     for (uint32_t i = 0; i < count; i++)
         system_add_task(&system, cluster,
-                        (struct timing){tasks[i].period * MS, tasks[i].wcet * MS,
-                                        tasks[i].deadline * MS, false});
+                        (struct timing){.period = tasks[i].period * MS,
+                                        .wcet = tasks[i].wcet * MS,
+                                        .deadline = tasks[i].deadline * MS});
     plan_make(&system, &plan);
     assert_false(plan.schedulable);
     plan_free(&plan);
