@@ -8,12 +8,13 @@
 
 enum event_kind {
     EVENT_SLOT,    /* held from `at` to `until`; `value` is how late it opened */
-    EVENT_RUN,     /* a job had the CPU from `at` to `until` */
+    EVENT_RUN,     /* a job had the CPU from `at` to `until`; `value` is whether in spare time */
     EVENT_RELEASE, /* `until` is the deadline */
     EVENT_DONE,    /* `value` is the response time */
     EVENT_OVERRUN,
     EVENT_MISS, /* `at` is the deadline, `until` the release, `value` whether the task overran */
-    EVENT_STALL /* a dispatcher that was due at `at` woke at `until` */
+    EVENT_STALL, /* a dispatcher that was due at `at` woke at `until` */
+    EVENT_THROTTLE /* a prompt group's budget ran out at `at`, and it is demoted until `until` */
 };
 
 struct event {
@@ -38,6 +39,17 @@ static inline void sink_emit(struct sink *sink, struct event event)
 /* One thread at a time writes a counter, and any may read it. No other data hangs on its value,
  * so relaxed ordering is enough. */
 typedef _Atomic int64_t counter_t;
+
+struct task_counters {
+    counter_t jobs, completed, overruns;
+    counter_t misses;
+    counter_t faults; /* misses of a task that kept to its wcet */
+    counter_t blocks; /* times that a job was found waiting, and others ran in its place */
+    counter_t response_max, response_sum;
+    counter_t work_max; /* of the jobs that ended */
+    counter_t charged;  /* time against its budgets */
+    counter_t spare;    /* time beyond them */
+};
 
 static inline int64_t counter_get(const counter_t *counter)
 {

@@ -5,7 +5,7 @@
 #include "analysis/model/memory.h"
 
 const char *const scheduler_names[] = {"edf", "dm", "llf", NULL};
-const char *const slack_names[] = {"none", "idle", NULL};
+const char *const slack_names[] = {"none", "idle", "spare", NULL};
 const char *const strategy_names[] = {"auto", "vc-idt", "us-edf", "global", "partitioned", NULL};
 const char *const reaction_names[] = {"log", "restart", "stop-cluster", "stop-system", NULL};
 
@@ -14,11 +14,46 @@ ns_t task_spin(const struct task *task)
     return task->spin == SPIN_DEFAULT ? max_i64(1, task->timing.wcet * 9 / 10) : task->spin;
 }
 
+static bool text_equal(const char *a, const char *b)
+{
+    return a && b ? strcmp(a, b) == 0 : a == b;
+}
+
+struct task task_copy(const struct task *task)
+{
+    struct task copy = *task;
+    copy.name = text_copy(task->name);
+    copy.match.comm = text_copy(task->match.comm);
+    copy.locks = task->lock_count ? memory_copy(task->locks, task->lock_count, sizeof *task->locks) : NULL;
+    for (uint32_t i = 0; i < task->lock_count; i++)
+        copy.locks[i].name = text_copy(task->locks[i].name);
+    return copy;
+}
+
+void task_free(struct task *task)
+{
+    for (uint32_t i = 0; i < task->lock_count; i++)
+        free(task->locks[i].name);
+    free(task->locks);
+    free(task->match.comm);
+    free(task->name);
+}
+
+static bool locks_equal(const struct task *a, const struct task *b)
+{
+    bool equal = a->lock_count == b->lock_count;
+    for (uint32_t i = 0; equal && i < a->lock_count; i++)
+        equal = a->locks[i].hold == b->locks[i].hold && text_equal(a->locks[i].name, b->locks[i].name);
+    return equal;
+}
+
 bool task_equal(const struct task *a, const struct task *b)
 {
     return strcmp(a->name, b->name) == 0 && a->timing.period == b->timing.period &&
            a->timing.wcet == b->timing.wcet && a->timing.deadline == b->timing.deadline &&
-           a->spin == b->spin && a->sporadic == b->sporadic;
+           a->spin == b->spin && a->sporadic == b->sporadic && locks_equal(a, b) &&
+           text_equal(a->match.comm, b->match.comm) && a->match.priority == b->match.priority &&
+           a->match.nth == b->match.nth;
 }
 
 void strings_add(struct strings *strings, const char *text)
@@ -34,7 +69,7 @@ void strings_free(struct strings *strings)
     *strings = (struct strings){0};
 }
 
-static struct strings strings_copy(const struct strings *strings)
+struct strings strings_copy(const struct strings *strings)
 {
     struct strings copy = {0};
     for (size_t i = 0; i < strings->count; i++)
@@ -42,10 +77,6 @@ static struct strings strings_copy(const struct strings *strings)
     return copy;
 }
 
-static bool text_equal(const char *a, const char *b)
-{
-    return a && b ? strcmp(a, b) == 0 : a == b;
-}
 
 static bool strings_equal(const struct strings *a, const struct strings *b)
 {
@@ -67,7 +98,7 @@ struct cluster cluster_copy(const struct cluster *cluster)
     copy.program.workdir = text_copy(cluster->program.workdir);
     copy.tasks = memory_copy(cluster->tasks, cluster->task_count, sizeof *copy.tasks);
     for (uint32_t i = 0; i < copy.task_count; i++)
-        copy.tasks[i].name = text_copy(cluster->tasks[i].name);
+        copy.tasks[i] = task_copy(&cluster->tasks[i]);
     return copy;
 }
 
@@ -91,19 +122,20 @@ bool cluster_same_workload(const struct cluster *a, const struct cluster *b)
            a->health.on_exit == b->health.on_exit && strings_equal(&p->command, &q->command) &&
            strings_equal(&p->env, &q->env) && text_equal(p->user, q->user) &&
            text_equal(p->workdir, q->workdir) && p->memory_max == q->memory_max &&
-           p->startup == q->startup && (a->unmodified || tasks_equal(a, b));
+           p->startup == q->startup && a->has_threads == b->has_threads &&
+ ((a->unmodified && !a->has_threads) || tasks_equal(a, b));
 }
 
 bool cluster_equal(const struct cluster *a, const struct cluster *b)
 {
     return cluster_same_workload(a, b) && a->concurrency == b->concurrency &&
-           a->reserve == b->reserve && a->spread == b->spread && tasks_equal(a, b);
+           a->reserve == b->reserve && a->spread == b->spread && a->latency == b->latency && a->background == b->background && a->strategy == b->strategy && tasks_equal(a, b);
 }
 
 static void tasks_free(struct task *tasks, uint32_t count)
 {
     for (uint32_t i = 0; i < count; i++)
-        free(tasks[i].name);
+        task_free(&tasks[i]);
     free(tasks);
 }
 
@@ -129,5 +161,6 @@ void system_free(struct system *system)
         cluster_free(&system->clusters[i]);
     free(system->clusters);
     tasks_free(system->tasks, system->task_count);
+    strings_free(&system->unread);
     system_init(system);
 }

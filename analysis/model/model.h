@@ -10,7 +10,7 @@
 #define FRAME_AUTO INT64_C(0)
 
 enum scheduler { SCHEDULER_EDF, SCHEDULER_DM, SCHEDULER_LLF };
-enum slack { SLACK_NONE, SLACK_IDLE };
+enum slack { SLACK_NONE, SLACK_IDLE, SLACK_SPARE };
 enum strategy {
     STRATEGY_AUTO,
     STRATEGY_VC_IDT,
@@ -32,11 +32,26 @@ struct timing {
     bool triggered; /* released by a program's call, which interrupts the dispatcher */
 };
 
+struct lock_use {
+    char *name;
+    ns_t hold; /* the longest that a job holds it */
+};
+
+/* How a declared thread of an unmodified program is known. */
+struct thread_match {
+    char *comm;        /* a glob; NULL for the task's name */
+    uint32_t priority; /* that it asks for; 0 if not given */
+    uint32_t nth;      /* from 1, among the threads that match, by age; 0 if there is only one */
+};
+
 struct task {
     char *name;
     struct timing timing;
     ns_t spin; /* CPU time that a built-in job uses, SPIN_DEFAULT or SPIN_FOREVER */
     bool sporadic;
+    struct lock_use *locks;
+    uint32_t lock_count;
+    struct thread_match match;
 };
 
 struct strings {
@@ -63,6 +78,10 @@ struct cluster {
     ppm_t reserve;        /* 0 where the tasks decide the budget */
     bool spread;          /* the reserve is served on `concurrency` CPUs side by side */
     bool unmodified;      /* the program knows nothing of jobs; any task only sizes the budget */
+    bool has_threads;     /* the tasks are the program's own threads, at fixed priorities */
+    ns_t latency;         /* the longest that its most urgent thread may wait; 0 for any */
+    ppm_t background;     /* the share of the threads that aren't declared */
+    enum strategy strategy;
     enum slack slack;
     struct health health;
     struct program program;
@@ -75,7 +94,7 @@ struct overheads {
     ppm_t housekeeping; /* share of each frame that every CPU leaves to the kernel */
 };
 
-#define OVERHEADS_DEFAULT ((struct overheads){100 * NS_PER_US, 60000})
+#define OVERHEADS_DEFAULT ((struct overheads){.switch_cost = 100 * NS_PER_US, .housekeeping = 60000})
 
 struct cpu_list {
     uint32_t count;
@@ -93,10 +112,13 @@ struct system {
     uint32_t cluster_count;
     struct task *tasks; /* ungrouped */
     uint32_t task_count;
+    struct strings unread; /* columns of numbers in its file, which the verdict ignores */
 };
 
 /* The CPU time that a built-in job of this task uses. */
 ns_t task_spin(const struct task *task);
+struct task task_copy(const struct task *task);
+void task_free(struct task *task);
 bool task_equal(const struct task *a, const struct task *b);
 
 static inline bool cluster_has_program(const struct cluster *cluster)
@@ -110,6 +132,20 @@ static inline bool cluster_has_jobs(const struct cluster *cluster)
     return cluster->task_count > 0 && !cluster->unmodified;
 }
 
+/* What a cluster has unless its file says otherwise. Built-in workers stand for the paper's clusters,
+ * so they stay one group. */
+static inline enum strategy cluster_default_strategy(const struct cluster *cluster)
+{
+    return cluster_has_program(cluster) ? STRATEGY_AUTO : STRATEGY_GLOBAL;
+}
+
+static inline enum slack cluster_default_slack(const struct cluster *cluster)
+{
+    if (cluster_has_jobs(cluster))
+        return SLACK_SPARE;
+    return cluster->task_count && !cluster->has_threads ? SLACK_NONE : SLACK_IDLE;
+}
+
 struct cluster cluster_copy(const struct cluster *cluster);
 bool cluster_equal(const struct cluster *a, const struct cluster *b);
 /* Equal but for the size of the reservation. */
@@ -117,6 +153,7 @@ bool cluster_same_workload(const struct cluster *a, const struct cluster *b);
 void cluster_free(struct cluster *cluster);
 
 void strings_add(struct strings *strings, const char *text);
+struct strings strings_copy(const struct strings *strings);
 void strings_free(struct strings *strings);
 
 void system_init(struct system *system);

@@ -19,6 +19,7 @@ enum obstacle {
     OBSTACLE_RESERVE,     /* a cluster's tasks fail their test on its reserve */
     OBSTACLE_CONCURRENCY, /* a reserve is more than its cap can supply */
     OBSTACLE_NO_TEST,     /* llf */
+    OBSTACLE_LATENCY,     /* a program would wait longer than it may */
     OBSTACLE_WORK_BOUND,
     OBSTACLE_CAPACITY, /* each cluster has a share, but they don't fit together */
     OBSTACLE_TABLE     /* the table breaks a rule of the final check */
@@ -30,12 +31,31 @@ struct failure {
     struct violation violation;
     struct share remedy;  /* on which that cluster would be proved; no lanes if none was found */
     uint32_t cpus_needed; /* for the whole system; 0 if more CPUs aren't known to help */
+    ns_t latency;         /* OBSTACLE_LATENCY: the least that can be met; 0 if none was found */
     ns_t wanted;          /* OBSTACLE_CAPACITY: table time that the clusters take a frame */
+};
+
+enum service {
+    SERVICE_SLOTS,
+    SERVICE_WHOLE_CPU, /* one slot without a gap; the kernel's share is scheduled as a task */
+    SERVICE_PROMPT
+};
+
+/* A virtual cluster in the paper's sense: tasks that share lanes. A cluster has one or more. */
+struct planned_group {
+    enum service service;
+    struct share share;
+    ns_t rest_deadline; /* SERVICE_WHOLE_CPU: the rest is released this long before its period ends */
+    uint32_t *tasks;    /* indices into the cluster's */
+    uint32_t task_count;
 };
 
 struct planned_cluster {
     struct cluster spec;
-    struct share share;
+    struct planned_group *groups;
+    uint32_t group_count;
+    uint32_t concurrency; /* the most CPUs that it can have at once */
+    ns_t latency;         /* the longest that its most urgent thread waits */
     bool grouped; /* made from ungrouped tasks */
     bool proved;  /* on its own slots */
 };
@@ -50,8 +70,19 @@ struct plan {
     enum strategy strategy;
     struct planned_cluster *clusters;
     uint32_t cluster_count;
+    struct strings unread; /* as in its system */
     struct table table; /* empty unless the plan fits or has been squeezed */
 };
+
+struct planned_group group_copy(const struct planned_group *group);
+/* Of all its groups together. */
+ns_t cluster_budget(const struct planned_cluster *cluster);
+uint32_t cluster_lanes(const struct planned_cluster *cluster);
+
+/* The level of each of a group's threads, from 0 for the most urgent, in the program's own order of
+ * priorities or else by deadline. With more than `most` levels, the least urgent share one. Returns
+ * how many are used. */
+uint32_t thread_levels(const struct cluster *cluster, const struct planned_group *group, uint32_t most, uint32_t *levels);
 
 /* Table time in a frame, on all CPUs, that no slot takes and the kernel isn't owed. */
 ns_t plan_headroom(const struct plan *plan);

@@ -4,10 +4,17 @@
 
 #include "analysis/model/model.h"
 
+/* The kernel keeps 5% of each second by default, and `housekeeping` is that with a margin. */
+#define KERNEL_WINDOW NS_PER_S
+/* A lane with a CPU to itself leaves the kernel its share once in each of these. */
+#define REST_PERIOD (100 * NS_PER_MS)
+
 struct frame {
     ns_t length; /* Π */
     ns_t usable; /* every slot ends by here; the rest is the housekeeping gap */
     ns_t switch_cost;
+    ppm_t housekeeping;
+    ns_t delay; /* the planner sizes shares for slots that prompt programs delay by this much */
 };
 
 /* Definition 3 after overheads. A lane is one unit of concurrency: it is on one CPU at a time.
@@ -15,20 +22,42 @@ struct frame {
 struct share {
     uint32_t lanes; /* m′ */
     ns_t wide, last;
+    ns_t delay; /* the most that it may come late */
 };
 
 struct slot {
     ns_t start, end;  /* in the frame; the switch at the start is included */
     uint32_t cpu;     /* index into the plan's CPUs */
     uint32_t cluster; /* index into the plan's clusters */
-    uint32_t lane;
+    uint32_t group;   /* of that cluster */
+    uint32_t lane;    /* of that group */
+};
+
+/* A group that stays promoted on one CPU, above the slots, and spends its budget when it likes. */
+struct prompt {
+    uint32_t cpu, cluster, group;
+    ns_t latency;    /* it ranks by this */
+    ns_t budget;     /* added at the start of each frame */
+    ns_t depth;      /* the most that it can have saved */
+    ns_t background; /* the part of the budget for threads that aren't declared */
+    uint32_t levels; /* priorities that it needs */
 };
 
 struct table {
     struct slot *slots; /* by CPU, then by start */
     size_t count;
+    struct prompt *prompts; /* by CPU, then the most urgent first */
+    size_t prompt_count;
 };
 
+/* The prompt groups of one CPU. */
+struct prompts {
+    const struct prompt *items;
+    uint32_t count;
+};
+
+struct prompts table_prompts(const struct table *table, uint32_t cpu);
+struct table table_copy(const struct table *table);
 void table_sort(struct table *table);
 void table_free(struct table *table);
 
@@ -36,16 +65,34 @@ void table_free(struct table *table);
 static inline struct frame frame_make(ns_t length, struct overheads overheads)
 {
     ns_t gap = mul_div_up(length, overheads.housekeeping, PPM_ONE);
-    return (struct frame){length, length - gap - (gap ? overheads.switch_cost : 0),
-                          overheads.switch_cost};
+    return (struct frame){.length = length,
+                          .usable = length - gap - (gap ? overheads.switch_cost : 0),
+                          .switch_cost = overheads.switch_cost,
+                          .housekeeping = overheads.housekeeping};
+}
+
+/* What a CPU must leave the kernel in any KERNEL_WINDOW. */
+static inline ns_t frame_kernel_time(const struct frame *frame)
+{
+    return mul_div_up(KERNEL_WINDOW, 5 * frame->housekeeping, 6 * PPM_ONE);
+}
+
+/* The idle time in each REST_PERIOD of a lane that has no gap. A window holds nine whole periods.
+ * The switches to and from the rest come out of the margin, as far as it goes. */
+static inline ns_t frame_rest(const struct frame *frame)
+{
+    return max_i64(div_up(frame_kernel_time(frame), KERNEL_WINDOW / REST_PERIOD - 1),
+                   mul_div_up(REST_PERIOD, frame->housekeeping, PPM_ONE) - 2 * frame->switch_cost);
 }
 
 /* All that `lanes` CPUs can supply. Each loses a switch when its slot opens, and the wide ones
  * lose another when the last lane closes and its job moves over. */
 static inline struct share share_full(const struct frame *frame, uint32_t lanes)
 {
-    return (struct share){lanes, lanes > 1 ? frame->usable - 2 * frame->switch_cost : 0,
-                          frame->usable - frame->switch_cost};
+    return (struct share){.lanes = lanes,
+                          .wide = lanes > 1 ? frame->usable - 2 * frame->switch_cost : 0,
+                          .last = frame->usable - frame->switch_cost,
+                          .delay = lanes > 1 ? 0 : frame->delay};
 }
 
 /* Θ */

@@ -17,7 +17,8 @@ struct search {
 static enum verdict try_task(struct search *search, uint32_t k, ns_t last)
 {
     struct supply supply;
-    struct share share = {search->share.lanes, search->share.wide, last};
+    struct share share = search->share;
+    share.last = last;
     supply_from_share(&supply, search->frame, &share);
     if (search->demand->scheduler == SCHEDULER_DM)
         return dm_test_task(search->demand, &supply, k);
@@ -55,7 +56,7 @@ static void narrow_windows(struct search *search)
 static void shrink_by_task(struct demand *demand, ns_t frame, int64_t precision,
                            struct share *share)
 {
-    struct search search = {demand, frame, *share, share->last, NS_NEVER, precision};
+    struct search search = {.demand = demand, .frame = frame, .share = *share, .enough = share->last, .longest = NS_NEVER, .precision = precision};
     ns_t needed = demand_per_frame(demand, frame) - (share->lanes - 1) * share->wide;
     search.share.last = min_i64(share->last, max_i64(1, needed));
     /* The largest job decides the long windows, so it goes first. */
@@ -74,7 +75,7 @@ struct share share_for_budget(const struct frame *frame, ns_t budget)
 {
     struct share share = share_full(frame, 2);
     if (budget <= share.last)
-        return (struct share){.lanes = 1, .last = max_i64(1, budget)};
+        return (struct share){.lanes = 1, .last = max_i64(1, budget), .delay = frame->delay};
     int64_t wide_lanes = share.wide > 0 ? div_up(budget - share.last, share.wide) : CPUS_MAX;
     share.lanes = (uint32_t)min_i64(wide_lanes, CPUS_MAX) + 1;
     share.last = min_i64(share.last, budget - (share.lanes - 1) * share.wide);

@@ -13,6 +13,7 @@ struct survey {
     ns_t heaviest_deadline;
     double heaviest;
     bool has_bare_reserve;
+    bool may_be_prompt;
 };
 
 static void survey_tasks(struct survey *survey, const struct task *tasks, uint32_t count)
@@ -43,7 +44,7 @@ static void add(struct frames *frames, ns_t length, ns_t low, ns_t high)
 
 void frames_for(const struct system *system, struct frames *frames)
 {
-    *frames = (struct frames){{system->frame}, 1, 1};
+    *frames = (struct frames){.lengths = {system->frame}, .count = 1, .practical = 1};
     if (system->frame != FRAME_AUTO)
         return;
     struct survey survey = {.deadline_min = NS_NEVER};
@@ -51,6 +52,7 @@ void frames_for(const struct system *system, struct frames *frames)
     for (uint32_t c = 0; c < system->cluster_count; c++) {
         survey_tasks(&survey, system->clusters[c].tasks, system->clusters[c].task_count);
         survey.has_bare_reserve |= system->clusters[c].task_count == 0;
+        survey.may_be_prompt |= system->clusters[c].latency || system->clusters[c].has_threads;
     }
     ns_t cost = system->overheads.switch_cost;
     bool ideal = cost == 0 && system->overheads.housekeeping == 0;
@@ -77,8 +79,13 @@ void frames_for(const struct system *system, struct frames *frames)
         add(frames, 2 * decade, low, high);
         add(frames, 5 * decade, low, high);
     }
+    /* A prompt program's deadlines don't depend on the frame, and a long one needs fewer looks. */
+    for (ns_t length = RESERVE_MAX; survey.may_be_prompt && length <= LIVE_MAX; length += 2 * RESERVE_MAX)
+        add(frames, length, 1, survey.has_bare_reserve ? RESERVE_MAX : LIVE_MAX);
     frames->practical = frames->count;
-    if (!ideal)
+    for (ns_t length = LIVE_MAX / 2; survey.may_be_prompt && length <= LIVE_MAX && frames->count < FRAMES_MAX; length *= 2)
+        frames->lengths[frames->count++] = length;
+    if (!ideal || survey.may_be_prompt)
         return;
     /* The paper's frame is the GCD, however short. */
     ns_t least = frames->lengths[frames->count - 1];

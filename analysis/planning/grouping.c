@@ -1,7 +1,6 @@
 #include "analysis/planning/grouping.h"
 
 #include "analysis/model/memory.h"
-#include "analysis/planning/budget.h"
 
 #define WITNESSES 4
 #define CROWDED 10 /* tasks in a bin */
@@ -11,18 +10,7 @@ bool timing_is_heavy(const struct timing *timing, uint32_t cpus)
     return timing->wcet * (2 * (int64_t)cpus - 1) > timing->period * cpus;
 }
 
-static struct group *add_group(struct groups *groups, uint32_t cap, enum placement placement)
-{
-    struct group *group = APPEND(struct group, groups->items, groups->count);
-    group->cap = cap;
-    group->placement = placement;
-    return group;
-}
 
-static void add_member(struct group *group, uint32_t task)
-{
-    *APPEND(uint32_t, group->members, group->count) = task;
-}
 
 /* A window in which a bin once overflowed, and the room left there. It rejects most tasks
  * without a test. */
@@ -43,6 +31,7 @@ struct bin {
 struct packing {
     struct supply supply; /* of one whole lane */
     ns_t switch_cost;
+    enum scheduler scheduler;
     struct bin *bins;
     uint32_t bin_count;
 };
@@ -82,31 +71,49 @@ static bool might_fit(const struct packing *packing, const struct bin *bin,
     return need <= supply_at(&packing->supply, task->deadline);
 }
 
-static bool try_bin(const struct packing *packing, struct bin *bin, const struct timing *task)
+static void put_in_bin(const struct packing *packing, struct bin *bin, const struct timing *task)
+{
+    *APPEND(struct timing, bin->tasks, bin->count) = *task;
+    bin->load += task_load(packing, task);
+    bin->density += task_density(packing, task);
+    for (size_t w = 0; w < WITNESSES; w++)
+        bin->witnesses[w].room -= task_demand(packing, task, bin->witnesses[w].window);
+}
+
+static bool fits_bin(const struct packing *packing, struct bin *bin, const struct timing *task)
 {
     /* This only chooses groups. Each is tested again when it is sized, and in the final check. */
-    bool plain = bin->count == 0 || bin->density + task_density(packing, task) < bandwidth(packing);
-    if (!plain && !might_fit(packing, bin, task))
+    if (packing->scheduler == SCHEDULER_EDF && bin->density + task_density(packing, task) < bandwidth(packing))
+        return true;
+    if (!might_fit(packing, bin, task))
         return false;
     *APPEND(struct timing, bin->tasks, bin->count) = *task;
-    struct taskset set = {bin->tasks, bin->count, SCHEDULER_EDF, packing->switch_cost, false};
+    struct taskset set = {.tasks = bin->tasks, .count = bin->count--, .scheduler = packing->scheduler, .switch_cost = packing->switch_cost};
     struct violation found = {0};
-    enum verdict verdict =
-        plain ? VERDICT_PROVED : taskset_test(&set, &packing->supply, EFFORT_SURVEY, &found);
-    if (verdict == VERDICT_PROVED) {
-        bin->load += task_load(packing, task);
-        bin->density += task_density(packing, task);
-        for (size_t w = 0; w < WITNESSES; w++)
-            bin->witnesses[w].room -= task_demand(packing, task, bin->witnesses[w].window);
-        return true;
-    }
-    bin->count--;
+    enum verdict verdict = taskset_test(&set, &packing->supply, EFFORT_SURVEY, &found);
     if (verdict == VERDICT_UNKNOWN && bin->count > CROWDED)
         bin->doubt = bandwidth(packing) - bin->load - task_load(packing, task) / 2;
     if (verdict == VERDICT_FAILED && found.window > 0)
         bin->witnesses[bin->refusals++ % WITNESSES] = (struct witness){
-            found.window, found.supply - found.demand + task_demand(packing, task, found.window)};
-    return false;
+            .window = found.window, .room = found.supply - found.demand + task_demand(packing, task, found.window)};
+    return verdict == VERDICT_PROVED;
+}
+
+/* `next` links the tasks that go with the first. */
+static bool try_bin(const struct packing *packing, struct bin *bin, const struct timing *tasks, const uint32_t *next, uint32_t first, bool force)
+{
+    struct bin before = *bin;
+    for (uint32_t i = first; i != NO_INDEX; i = next[i]) {
+        if (force || fits_bin(packing, bin, &tasks[i])) {
+            put_in_bin(packing, bin, &tasks[i]);
+            continue;
+        }
+        before.tasks = bin->tasks;
+        if (i != first)
+            *bin = before;
+        return false;
+    }
+    return true;
 }
 
 struct ranked {
@@ -127,67 +134,107 @@ static double rank_of(enum grouping grouping, const struct timing *task)
 {
     if (grouping == GROUPING_BY_DEADLINE)
         return (double)task->deadline;
-    ns_t span = grouping == GROUPING_BY_UTILISATION ? task->period : task->deadline;
+    ns_t span = grouping == GROUPING_BY_UTILISATION || grouping == GROUPING_BALANCED ? task->period : task->deadline;
     return -(double)task->wcet / (double)span;
 }
 
-static void pack(struct groups *groups, enum grouping grouping, const struct task *tasks,
-                 uint32_t count, const struct frame *frame)
+static struct bin *open_bin(struct packing *packing, const struct grouping_input *input)
 {
-    struct packing packing = {.switch_cost = frame->switch_cost};
-    struct share lane = share_full(frame, 1);
-    supply_from_share(&packing.supply, frame->length, &lane);
-    struct ranked *order = NEW_ARRAY(struct ranked, count);
-    uint32_t *bin_of = NEW_ARRAY(uint32_t, count);
-    for (uint32_t i = 0; i < count; i++)
-        order[i] = (struct ranked){rank_of(grouping, &tasks[i].timing), i};
-    qsort(order, count, sizeof *order, compare_ranked);
-    packing.bins = NEW_ARRAY(struct bin, count + 1);
-    for (uint32_t i = 0; i < count; i++) {
-        uint32_t b = 0;
-        while (!try_bin(&packing, &packing.bins[b], &tasks[order[i].task].timing))
-            b++;
-        packing.bin_count += b == packing.bin_count;
-        bin_of[order[i].task] = b;
+    struct bin *bin = &packing->bins[packing->bin_count++];
+    struct timing rest = rest_timing(input->frame, REST_PERIOD);
+    if (input->whole_cpus)
+        put_in_bin(packing, bin, &rest);
+    return bin;
+}
+
+static uint32_t emptiest_bin(const struct packing *packing)
+{
+    uint32_t best = 0;
+    for (uint32_t b = 1; b < packing->bin_count; b++)
+        best = packing->bins[b].load < packing->bins[best].load ? b : best;
+    return best;
+}
+
+/* Sets the group of each task that is the first of its chain of locks. */
+static void pack(enum grouping grouping, const struct grouping_input *input, const uint32_t *next, uint32_t *group_of)
+{
+    const struct taskset *set = input->set;
+    struct packing packing = {.switch_cost = set->switch_cost, .scheduler = set->scheduler, .bins = NEW_ARRAY(struct bin, 2 * (size_t)set->count)};
+    struct share lane = input->whole_cpus ? (struct share){.lanes = 1, .last = REST_PERIOD} : share_full(input->frame, 1);
+    supply_from_share(&packing.supply, input->whole_cpus ? REST_PERIOD : input->frame->length, &lane);
+    struct ranked *order = NEW_ARRAY(struct ranked, set->count);
+    double load = 0;
+    for (uint32_t i = 0; i < set->count; i++) {
+        order[i] = (struct ranked){.rank = rank_of(grouping, &set->tasks[i]), .task = i};
+        load += task_load(&packing, &set->tasks[i]);
     }
-    groups->items = NEW_ARRAY(struct group, packing.bin_count);
-    groups->count = packing.bin_count;
-    for (uint32_t b = 0; b < packing.bin_count; b++) {
-        groups->items[b].cap = 1;
-        groups->items[b].placement =
-            grouping == GROUPING_PARTITIONED ? PLACEMENT_WHOLE : PLACEMENT_MAY_WRAP;
+    qsort(order, set->count, sizeof *order, compare_ranked);
+    while (grouping == GROUPING_BALANCED && load > 0 && packing.bin_count < set->count)
+        load -= bandwidth(&packing) - open_bin(&packing, input)->load;
+    for (uint32_t i = 0; i < set->count; i++) {
+        uint32_t task = order[i].task;
+        if (input->locking && input->locking[task].first != task)
+            continue;
+        uint32_t b = grouping == GROUPING_BALANCED ? emptiest_bin(&packing) : 0;
+        if (grouping != GROUPING_BALANCED || !try_bin(&packing, &packing.bins[b], set->tasks, next, task, false))
+            for (b = 0; b < packing.bin_count && !try_bin(&packing, &packing.bins[b], set->tasks, next, task, false);)
+                b++;
+        if (b == packing.bin_count)
+            try_bin(&packing, open_bin(&packing, input), set->tasks, next, task, true);
+        group_of[task] = b;
+    }
+    for (uint32_t b = 0; b < packing.bin_count; b++)
         free(packing.bins[b].tasks);
-    }
-    for (uint32_t i = 0; i < count; i++)
-        add_member(&groups->items[bin_of[i]], i);
     free(packing.bins);
-    free(bin_of);
     free(order);
 }
 
-struct groups groups_make(enum grouping grouping, const struct task *tasks, uint32_t count,
-                          const struct frame *frame, uint32_t cpus)
+/* The tasks that share lanes come last, as group `count`. */
+static void divide(enum grouping grouping, const struct grouping_input *input, const uint32_t *next, uint32_t *group_of)
 {
-    struct groups groups = {0};
-    if (grouping < GROUPING_VC_IDT || grouping == GROUPING_PARTITIONED) {
-        pack(&groups, grouping, tasks, count, frame);
-        return groups;
-    }
-    struct group shared = {.placement = PLACEMENT_MAY_WRAP};
-    for (uint32_t i = 0; i < count; i++) {
+    const struct taskset *set = input->set;
+    for (uint32_t i = 0; i < set->count; i++) {
         bool alone = grouping == GROUPING_VC_IDT ||
-                     (grouping == GROUPING_US_EDF && timing_is_heavy(&tasks[i].timing, cpus));
-        add_member(alone ? add_group(&groups, 1, PLACEMENT_MAY_WRAP) : &shared, i);
+                     (grouping == GROUPING_US_EDF && (next[i] != NO_INDEX || timing_is_heavy(&set->tasks[i], input->cpus)));
+        group_of[i] = alone ? i : set->count;
     }
-    if (shared.count)
-        *add_group(&groups, 0, PLACEMENT_MAY_WRAP) = shared;
+}
+
+struct requests groups_make(enum grouping grouping, const struct grouping_input *input)
+{
+    uint32_t count = input->set->count;
+    uint32_t *next = NEW_ARRAY(uint32_t, count);
+    uint32_t *group_of = NEW_ARRAY(uint32_t, count);
+    for (uint32_t i = 0; i < count; i++) {
+        uint32_t first = input->locking ? input->locking[i].first : i;
+        next[i] = first == i ? NO_INDEX : next[first];
+        if (first != i)
+            next[first] = i;
+    }
+    bool packs = grouping < GROUPING_VC_IDT || grouping == GROUPING_PARTITIONED;
+    (packs ? pack : divide)(grouping, input, next, group_of);
+    struct request *all = NEW_ARRAY(struct request, 2 * (size_t)count + 1);
+    for (uint32_t i = 0; i < count; i++) {
+        uint32_t g = group_of[input->locking ? input->locking[i].first : i];
+        *APPEND(uint32_t, all[g].group.tasks, all[g].group.task_count) = i;
+        if (packs || g != count || next[i] != NO_INDEX)
+            all[g].group.share.lanes = 1;
+        if (grouping == GROUPING_PARTITIONED || next[i] != NO_INDEX)
+            all[g].placement = PLACEMENT_WHOLE;
+    }
+    struct requests groups = {0};
+    for (uint32_t g = 0; g <= 2 * count; g++)
+        if (all[g].group.task_count)
+            *APPEND(struct request, groups.items, groups.count) = all[g];
+    free(all);
+    free(group_of);
+    free(next);
     return groups;
 }
 
-void groups_free(struct groups *groups)
+enum grouping grouping_of(enum strategy strategy)
 {
-    for (uint32_t i = 0; i < groups->count; i++)
-        free(groups->items[i].members);
-    free(groups->items);
-    *groups = (struct groups){0};
+    static const enum grouping groupings[] = {[STRATEGY_AUTO] = GROUPING_VC_IDT, [STRATEGY_VC_IDT] = GROUPING_VC_IDT, [STRATEGY_US_EDF] = GROUPING_US_EDF,
+                                              [STRATEGY_GLOBAL] = GROUPING_GLOBAL, [STRATEGY_PARTITIONED] = GROUPING_PARTITIONED};
+    return groupings[strategy];
 }

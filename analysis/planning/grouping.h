@@ -1,13 +1,16 @@
-/* Ways to group a system's ungrouped tasks into EDF clusters. */
+/* Ways to divide tasks among groups. Tasks that share a lock stay together. */
 #ifndef MPRX_PLANNING_GROUPING_H
 #define MPRX_PLANNING_GROUPING_H
 
-#include "analysis/planning/layout.h"
+#include "analysis/model/locks.h"
+#include "analysis/planning/request.h"
+#include "analysis/proof/test.h"
 
 enum grouping {
-    GROUPING_BY_DENSITY, /* one-lane clusters, first fit, in three orders */
+    GROUPING_BY_DENSITY, /* one-lane groups, first fit, in three orders */
     GROUPING_BY_DEADLINE,
     GROUPING_BY_UTILISATION,
+    GROUPING_BALANCED, /* the same, each into the emptiest of as few lanes as could do */
     GROUPING_VC_IDT,
     GROUPING_US_EDF,
     GROUPING_GLOBAL,
@@ -15,21 +18,17 @@ enum grouping {
     GROUPING_COUNT
 };
 
-struct group {
-    uint32_t *members; /* indices of tasks */
-    uint32_t count;
-    uint32_t cap; /* of its concurrency; 0 for none */
-    enum placement placement;
+struct grouping_input {
+    const struct taskset *set;
+    const struct locking *locking; /* NULL without locks */
+    const struct frame *frame;
+    uint32_t cpus;
+    bool whole_cpus; /* lanes are filled as if each had a CPU without a gap */
 };
 
-struct groups {
-    struct group *items;
-    uint32_t count;
-};
-
-struct groups groups_make(enum grouping grouping, const struct task *tasks, uint32_t count,
-                          const struct frame *frame, uint32_t cpus);
-void groups_free(struct groups *groups);
+/* Requests that have no share yet. One that may have only one lane has `share.lanes` of 1. */
+struct requests groups_make(enum grouping grouping, const struct grouping_input *input);
+enum grouping grouping_of(enum strategy strategy);
 
 /* Above US-EDF's threshold of m/(2m - 1). */
 bool timing_is_heavy(const struct timing *timing, uint32_t cpus);

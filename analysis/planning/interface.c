@@ -18,8 +18,7 @@ static void make_supply(struct supply *supply, struct interface_method method,
 {
     if (method.supply == SUPPLY_TABLE) {
         ns_t wide = interface->lanes > 1 ? interface->frame : 0;
-        struct share share = {interface->lanes, wide,
-                              interface->budget - (interface->lanes - 1) * wide};
+        struct share share = {.lanes = interface->lanes, .wide = wide, .last = interface->budget - (interface->lanes - 1) * wide};
         supply_from_share(supply, interface->frame, &share);
     } else {
         supply_from_interface(supply, method.supply, interface->frame, interface->budget,

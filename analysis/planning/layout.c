@@ -1,5 +1,6 @@
 #include "analysis/planning/layout.h"
 
+#include "analysis/model/prompt.h"
 #include "analysis/model/memory.h"
 
 /* The exhaustive search for a placement without wrapping gives up after this many steps. */
@@ -8,22 +9,26 @@
 struct hole {
     uint32_t cpu;
     ns_t start, end;
+    ns_t delay; /* by the prompt groups of its CPU */
 };
 
 struct piece {
     ns_t size;
-    uint32_t cluster, lane;
+    ns_t delay; /* that it was sized for */
+    uint32_t cluster, group, lane;
     bool may_wrap, placed;
     size_t hole;
 };
 
 struct layout {
     const struct frame *frame;
+    uint32_t first_cpu, end_cpu; /* where to look for holes */
     struct hole *holes;
     size_t hole_count;
     struct piece *pieces; /* largest first */
     size_t piece_count;
     struct table table;
+    bool *closed; /* by CPU: it must have no slots */
 };
 
 static int compare_pieces(const void *left, const void *right)
@@ -32,41 +37,39 @@ static int compare_pieces(const void *left, const void *right)
     const struct piece *b = right;
     if (a->size != b->size)
         return compare_i64(b->size, a->size);
-    return a->cluster != b->cluster ? compare_i64(a->cluster, b->cluster)
-                                    : compare_i64(a->lane, b->lane);
+    if (a->cluster != b->cluster)
+        return compare_i64(a->cluster, b->cluster);
+    return a->group != b->group ? compare_i64(a->group, b->group) : compare_i64(a->lane, b->lane);
 }
 
-ns_t request_size(const struct request *request, const struct frame *frame)
-{
-    ns_t last = request->share.last + frame->switch_cost;
-    ns_t wide = request->placement == PLACEMENT_SPREAD ? last : frame->usable;
-    return (request->share.lanes - 1) * wide + last;
-}
 
 static ns_t room(const struct hole *hole)
 {
     return hole->end - hole->start;
 }
 
-static void add_hole(struct layout *layout, uint32_t cpu, ns_t start, ns_t end)
+static void add_hole(struct layout *layout, struct hole hole)
 {
-    if (end > start)
-        *APPEND(struct hole, layout->holes, layout->hole_count) = (struct hole){cpu, start, end};
+    if (hole.end > hole.start && hole.cpu >= layout->first_cpu)
+        *APPEND(struct hole, layout->holes, layout->hole_count) = hole;
 }
 
-static void find_holes(struct layout *layout, uint32_t cpus)
+static void find_holes(struct layout *layout)
 {
     table_sort(&layout->table);
     layout->hole_count = 0;
     const struct table *table = &layout->table;
     size_t next = 0;
-    for (uint32_t cpu = 0; cpu < cpus; cpu++) {
-        ns_t from = 0;
+    for (uint32_t cpu = 0; cpu < layout->end_cpu; cpu++) {
+        struct prompt_load load = prompt_load(layout->frame, table_prompts(table, cpu));
+        struct hole hole = {.cpu = cpu, .delay = load.delay};
         for (; next < table->count && table->slots[next].cpu == cpu; next++) {
-            add_hole(layout, cpu, from, table->slots[next].start);
-            from = table->slots[next].end;
+            hole.end = table->slots[next].start;
+            add_hole(layout, hole);
+            hole.start = table->slots[next].end;
         }
-        add_hole(layout, cpu, from, layout->frame->usable);
+        hole.end = layout->closed[cpu] ? 0 : load.limit;
+        add_hole(layout, hole);
     }
 }
 
@@ -77,14 +80,25 @@ static void add_slot(struct layout *layout, struct slot slot)
 
 static void fill(struct layout *layout, struct hole *hole, struct piece *piece, ns_t size)
 {
-    add_slot(layout, (struct slot){hole->start, hole->start + size, hole->cpu, piece->cluster,
-                                   piece->lane});
+    add_slot(layout, (struct slot){.start = hole->start, .end = hole->start + size, .cpu = hole->cpu, .cluster = piece->cluster, .group = piece->group, .lane = piece->lane});
     hole->start += size;
     piece->placed = true;
 }
 
-static bool place_spread(struct layout *layout, uint32_t cluster, const struct share *share)
+static bool place_whole_cpu(struct layout *layout, const struct request *request)
 {
+    for (size_t h = 0; h < layout->hole_count; h++) {
+        if (room(&layout->holes[h]) == layout->frame->usable && layout->holes[h].delay == 0) {
+            add_slot(layout, (struct slot){.end = layout->frame->length, .cpu = layout->holes[h].cpu, .cluster = request->cluster, .group = request->index});
+            return true;
+        }
+    }
+    return false;
+}
+
+static bool place_spread(struct layout *layout, const struct request *request)
+{
+    const struct share *share = &request->group.share;
     ns_t size = share->last + layout->frame->switch_cost;
     for (size_t first = 0; first < layout->hole_count; first++) {
         ns_t start = layout->holes[first].start;
@@ -92,8 +106,8 @@ static bool place_spread(struct layout *layout, uint32_t cluster, const struct s
         uint32_t lane = 0;
         for (size_t h = 0; h < layout->hole_count && lane < share->lanes; h++) {
             const struct hole *hole = &layout->holes[h];
-            if (hole->start <= start && start + size <= hole->end)
-                add_slot(layout, (struct slot){start, start + size, hole->cpu, cluster, lane++});
+            if (hole->start <= start && start + size <= hole->end && hole->delay <= share->delay)
+                add_slot(layout, (struct slot){.start = start, .end = start + size, .cpu = hole->cpu, .cluster = request->cluster, .group = request->index, .lane = lane++});
         }
         if (lane == share->lanes)
             return true;
@@ -103,11 +117,11 @@ static bool place_spread(struct layout *layout, uint32_t cluster, const struct s
 }
 
 /* The first hole from `from` on that holds the piece and isn't just like the one before it. */
-static size_t next_hole(const struct layout *layout, const ns_t *left, ns_t size, size_t from,
+static size_t next_hole(const struct layout *layout, const ns_t *left, const struct piece *piece, size_t from,
                         int64_t *steps)
 {
     for (size_t h = from; h < layout->hole_count; h++, --*steps)
-        if (left[h] >= size && (h == 0 || left[h] != left[h - 1]))
+        if (left[h] >= piece->size && layout->holes[h].delay <= piece->delay && (h == 0 || left[h] != left[h - 1] || layout->holes[h].delay != layout->holes[h - 1].delay))
             return h;
     return layout->hole_count;
 }
@@ -123,7 +137,7 @@ static bool place_whole(struct layout *layout)
     size_t from = 0;
     while (at < layout->piece_count && steps-- > 0) {
         struct piece *piece = &layout->pieces[at];
-        piece->hole = next_hole(layout, left, piece->size, from, &steps);
+        piece->hole = next_hole(layout, left, piece, from, &steps);
         if (piece->hole < layout->hole_count) {
             left[piece->hole] -= piece->size;
             at++;
@@ -153,12 +167,11 @@ static void wrap_one(struct layout *layout, size_t h)
     struct hole *tail = &layout->holes[h];
     for (size_t i = layout->piece_count; i-- > 0;) {
         struct piece *piece = &layout->pieces[i];
-        if (piece->placed || !piece->may_wrap)
+        if (piece->placed || !piece->may_wrap || tail->delay > piece->delay)
             continue;
         ns_t rest = piece->size - room(tail) + layout->frame->switch_cost;
         for (struct hole *head = tail + 1; head < layout->holes + layout->hole_count; head++) {
-            if (room(head) >= rest &&
-                (head->start + rest <= tail->start || head->start >= tail->end)) {
+            if (rest > layout->frame->switch_cost && room(head) >= rest && head->delay <= piece->delay && (head->start + rest + head->delay <= tail->start || head->start >= tail->end + tail->delay)) {
                 fill(layout, head, piece, rest);
                 fill(layout, tail, piece, room(tail));
                 return;
@@ -174,7 +187,7 @@ static bool place_wrapping(struct layout *layout, ns_t spare)
     for (size_t h = 0; h < layout->hole_count; h++) {
         struct hole *hole = &layout->holes[h];
         for (size_t i = 0; i < layout->piece_count; i++)
-            if (!layout->pieces[i].placed && layout->pieces[i].size <= room(hole))
+            if (!layout->pieces[i].placed && layout->pieces[i].size <= room(hole) && hole->delay <= layout->pieces[i].delay)
                 fill(layout, hole, &layout->pieces[i], layout->pieces[i].size);
         if (room(hole) <= spare)
             spare -= room(hole);
@@ -187,8 +200,12 @@ static bool place_wrapping(struct layout *layout, ns_t spare)
     return true;
 }
 
-static bool place_pieces(struct layout *layout, uint32_t cpus)
+static bool place_pieces(struct layout *layout)
 {
+    if (layout->piece_count == 0)
+        return true;
+    qsort(layout->pieces, layout->piece_count, sizeof *layout->pieces, compare_pieces);
+    uint32_t cpus = layout->end_cpu - layout->first_cpu;
     ns_t spare = 0;
     for (size_t h = 0; h < layout->hole_count; h++)
         spare += room(&layout->holes[h]);
@@ -204,54 +221,86 @@ static bool place_pieces(struct layout *layout, uint32_t cpus)
     layout->table.count = before;
     for (size_t i = 0; i < layout->piece_count; i++)
         layout->pieces[i].placed = false;
-    find_holes(layout, cpus);
+    find_holes(layout);
     return place_wrapping(layout, 0);
 }
 
-static void add_pieces(struct layout *layout, uint32_t cluster, const struct request *request)
+static void add_pieces(struct layout *layout, const struct request *request)
 {
-    for (uint32_t lane = 0; lane < request->share.lanes; lane++) {
-        bool is_last = lane + 1 == request->share.lanes;
+    const struct share *share = &request->group.share;
+    for (uint32_t lane = 0; lane < share->lanes; lane++) {
+        bool is_last = lane + 1 == share->lanes;
         *APPEND(struct piece, layout->pieces, layout->piece_count) = (struct piece){
-            .size =
-                is_last ? request->share.last + layout->frame->switch_cost : layout->frame->usable,
-            .cluster = cluster,
+            .size = is_last ? share->last + layout->frame->switch_cost : layout->frame->usable,
+            .delay = share->delay,
+            .cluster = request->cluster,
+            .group = request->index,
             .lane = lane,
             .may_wrap = is_last && request->placement == PLACEMENT_MAY_WRAP,
         };
     }
 }
 
-bool layout_place(const struct frame *frame, uint32_t cpus, const struct request *requests,
-                  uint32_t count, struct table *table)
+/* Places the requests of one confined cluster or, with NO_INDEX, of all that aren't confined. */
+static bool place_batch(struct layout *layout, const struct requests *requests, uint32_t cluster)
 {
-    struct layout layout = {.frame = frame};
-    for (size_t i = 0; i < table->count; i++)
-        add_slot(&layout, table->slots[i]);
-    find_holes(&layout, cpus);
+    struct table before = table_copy(&layout->table);
     bool placed = true;
     size_t wide_lanes = 0;
-    for (uint32_t i = 0; i < count && placed; i++) {
-        if (requests[i].placement == PLACEMENT_SPREAD) {
-            placed = place_spread(&layout, i, &requests[i].share);
-            find_holes(&layout, cpus);
-        } else if (requests[i].placement != PLACEMENT_KEPT) {
-            add_pieces(&layout, i, &requests[i]);
-            wide_lanes += requests[i].share.lanes - 1;
-            placed = wide_lanes <= cpus;
+    layout->piece_count = 0;
+    find_holes(layout);
+    for (uint32_t i = 0; i < requests->count && placed; i++) {
+        const struct request *request = &requests->items[i];
+        if ((request->cpus_max ? request->cluster : NO_INDEX) != cluster || request->placement == PLACEMENT_KEPT ||
+            request->group.service == SERVICE_PROMPT)
+            continue;
+        if (request->group.service == SERVICE_WHOLE_CPU || request->placement == PLACEMENT_SPREAD) {
+            placed = request->placement == PLACEMENT_SPREAD ? place_spread(layout, request) : place_whole_cpu(layout, request);
+            find_holes(layout);
+        } else {
+            add_pieces(layout, request);
+            wide_lanes += request->group.share.lanes - 1;
+            placed = wide_lanes <= layout->end_cpu;
         }
     }
-    if (placed && layout.piece_count) {
-        qsort(layout.pieces, layout.piece_count, sizeof *layout.pieces, compare_pieces);
-        placed = place_pieces(&layout, cpus);
+    placed = placed && place_pieces(layout);
+    table_free(placed ? &before : &layout->table);
+    if (!placed)
+        layout->table = before;
+    return placed;
+}
+
+/* A cluster with more lanes than its cap goes on that many neighbouring CPUs. */
+static bool place_confined(struct layout *layout, const struct requests *requests, const struct request *first, uint32_t cpus)
+{
+    uint32_t width = min_u32(first->cpus_max, cpus);
+    for (layout->first_cpu = 0; layout->first_cpu + width <= cpus; layout->first_cpu++) {
+        layout->end_cpu = layout->first_cpu + width;
+        if (place_batch(layout, requests, first->cluster))
+            return true;
     }
+    return false;
+}
+
+bool layout_place(const struct frame *frame, uint32_t cpus, const struct requests *requests, struct table *table)
+{
+    struct layout layout = {.frame = frame, .table = table_copy(table), .closed = NEW_ARRAY(bool, cpus)};
+    for (size_t p = 0; p < table->prompt_count; p++)
+        for (uint32_t i = 0; i < requests->count; i++)
+            layout.closed[table->prompts[p].cpu] |= requests->items[i].alone && requests->items[i].cluster == table->prompts[p].cluster;
+    bool placed = true;
+    for (uint32_t i = 0; i < requests->count && placed; i++)
+        if (requests->items[i].cpus_max && requests->items[i].index == 0)
+            placed = place_confined(&layout, requests, &requests->items[i], cpus);
+    layout.first_cpu = 0;
+    layout.end_cpu = cpus;
+    placed = placed && place_batch(&layout, requests, NO_INDEX);
+    table_free(placed ? table : &layout.table);
     if (placed) {
-        table_free(table);
         *table = layout.table;
         table_sort(table);
-    } else {
-        table_free(&layout.table);
     }
+    free(layout.closed);
     free(layout.holes);
     free(layout.pieces);
     return placed;

@@ -3,6 +3,8 @@
 
 #include <string.h>
 
+#include "analysis/planning/layout.h"
+#include "analysis/planning/budget.h"
 #include "analysis/model/memory.h"
 #include "analysis/planning/search.h"
 #include "analysis/proof/verify.h"
@@ -28,17 +30,21 @@ static void name_group(const struct plan *plan, uint32_t *serial, char name[16])
     } while (name_is_taken(plan, name));
 }
 
-static void add_group(struct plan *plan, const struct system *system, const struct group *group,
+static void add_group(struct plan *plan, const struct system *system, struct planned_group *group,
                       uint32_t *serial)
 {
     char name[16];
-    struct cluster spec = {.tasks = NEW_ARRAY(struct task, group->count),
-                           .task_count = group->count,
+    struct cluster spec = {.tasks = NEW_ARRAY(struct task, group->task_count),
+                           .task_count = group->task_count,
+                           .strategy = STRATEGY_GLOBAL,
+                           .slack = SLACK_SPARE,
                            .program.startup = STARTUP_DEFAULT};
-    for (uint32_t i = 0; i < group->count; i++)
-        spec.tasks[i] = system->tasks[group->members[i]];
+    for (uint32_t i = 0; i < group->task_count; i++) {
+        spec.tasks[i] = system->tasks[group->tasks[i]];
+        group->tasks[i] = i;
+    }
     spec.name = spec.tasks[0].name;
-    if (group->count > 1 || name_is_taken(plan, spec.name)) {
+    if (group->task_count > 1 || name_is_taken(plan, spec.name)) {
         name_group(plan, serial, name);
         spec.name = name;
     }
@@ -56,47 +62,78 @@ static void adopt(struct plan *plan, const struct system *system, struct draft *
         .frame = draft->frame,
         .overheads = system->overheads,
         .strategy = system->strategy,
-        .clusters = NEW_ARRAY(struct planned_cluster, system->cluster_count + draft->groups.count),
+        .clusters = NEW_ARRAY(struct planned_cluster, system->cluster_count + draft->requests.count),
+        .unread = strings_copy(&system->unread),
         .table = draft->table,
     };
     draft->table = (struct table){0};
     for (uint32_t c = 0; c < system->cluster_count; c++)
         plan->clusters[plan->cluster_count++].spec = cluster_copy(&system->clusters[c]);
     uint32_t serial = 0;
-    for (uint32_t g = 0; g < draft->groups.count; g++)
-        add_group(plan, system, &draft->groups.items[g], &serial);
-    for (uint32_t c = 0; c < draft->count; c++)
-        plan->clusters[c].share = draft->requests[c].share;
+    for (uint32_t i = 0; i < draft->requests.count; i++) {
+        struct request *request = &draft->requests.items[i];
+        if (request->cluster >= system->cluster_count)
+            add_group(plan, system, &request->group, &serial);
+        struct planned_cluster *cluster = &plan->clusters[request->cluster];
+        *APPEND(struct planned_group, cluster->groups, cluster->group_count) = group_copy(&request->group);
+        cluster->concurrency += request->group.share.lanes;
+    }
 }
 
 /* A job that can't meet its deadline alone explains the failure better than anything else. */
 static bool blame_task(struct plan *plan)
 {
-    for (uint32_t c = 0; c < plan->cluster_count; c++) {
-        const struct cluster *spec = &plan->clusters[c].spec;
-        for (uint32_t i = 0; i < spec->task_count; i++) {
-            const struct timing *task = &spec->tasks[i].timing;
-            ns_t need = task->wcet + (spec->unmodified ? 0 : 2 * plan->frame.switch_cost);
-            if (need > task->deadline) {
-                plan->failure = (struct failure){
-                    OBSTACLE_TASK, c, .violation = {i, task->deadline, need, task->deadline}};
-                return true;
-            }
+    bool blamed = false;
+    for (uint32_t c = 0; c < plan->cluster_count && !blamed; c++) {
+        struct taskset set = cluster_taskset(&plan->clusters[c].spec, plan->frame.switch_cost);
+        ns_t switches = 2 * (plan->clusters[c].spec.has_threads ? plan->frame.switch_cost : set.switch_cost);
+        for (uint32_t i = 0; i < set.count && !blamed; i++) {
+            const struct timing *task = &set.tasks[i];
+            blamed = task->wcet + switches > task->deadline;
+            if (blamed)
+                plan->failure = (struct failure){.obstacle = OBSTACLE_TASK, .cluster = c,
+                    .violation = {.task = i, .window = task->deadline, .demand = task->wcet + switches, .supply = task->deadline}};
         }
+        taskset_free(&set);
     }
-    return false;
+    return blamed;
+}
+
+static struct failure failure_of(const struct problem *problem)
+{
+    struct draft draft;
+    search_best(problem, &draft);
+    struct failure failure = draft.failure;
+    draft_free(&draft);
+    return failure;
+}
+
+/* To a microsecond or a thousandth, and known to fit; 0 if no latency makes the system fit. */
+static ns_t least_latency(const struct problem *problem, uint32_t cluster)
+{
+    struct system relaxed = *problem->system;
+    struct problem trial = *problem;
+    relaxed.clusters = memory_copy(relaxed.clusters, relaxed.cluster_count, sizeof *relaxed.clusters);
+    trial.system = &relaxed;
+    int64_t low = relaxed.clusters[cluster].latency / NS_PER_US;
+    int64_t high = 0;
+    while (high ? high - low > 1 + high / 1000 : low < NS_PER_S / NS_PER_US) {
+        int64_t middle = high ? (low + high) / 2 : 2 * low + 1;
+        relaxed.clusters[cluster].latency = middle * NS_PER_US;
+        *(failure_of(&trial).obstacle ? &low : &high) = middle;
+    }
+    free(relaxed.clusters);
+    return high * NS_PER_US;
 }
 
 /* US-EDF groups by the number of CPUs, so a count has to be tried to be known. */
-static uint32_t cpus_needed(const struct system *system, uint32_t estimate)
+static uint32_t cpus_needed(const struct problem *problem, uint32_t estimate)
 {
+    const struct system *system = problem->system;
     struct system larger = *system;
     for (uint32_t tries = 0; tries < 8; tries++) {
-        struct draft draft;
         larger.cpus.count = estimate ? estimate : system->cpus.count;
-        search_best(&(struct problem){&larger, CPUS_MAX, NULL, NULL}, &draft);
-        struct failure failure = draft.failure;
-        draft_free(&draft);
+        struct failure failure = failure_of(&(struct problem){.system = &larger, .lanes_max = CPUS_MAX, .fixed_gap = problem->fixed_gap});
         if (failure.obstacle == OBSTACLE_NONE)
             return estimate;
         estimate = failure.cpus_needed;
@@ -113,17 +150,20 @@ static void find_remedy(struct plan *plan, const struct problem *problem)
         return;
     if (failure->obstacle == OBSTACLE_DEMAND || failure->obstacle == OBSTACLE_RESERVE) {
         struct cluster freed = plan->clusters[failure->cluster].spec;
-        struct request request;
+        struct sizing sizing = {.frame = plan->frame, .effort = EFFORT_FINAL, .cpus = plan->cpus.count, .lanes_max = CPUS_MAX};
+        struct requests groups;
         freed.reserve = 0;
         freed.concurrency = 0;
-        if (cluster_request(&freed, &plan->frame, CPUS_MAX, EFFORT_FINAL, &request).obstacle ==
-            OBSTACLE_NONE)
-            failure->remedy = request.share;
+        if (!size_cluster(&freed, &sizing, &groups, &(bool){false}).obstacle)
+            failure->remedy = requests_total(&groups);
+        requests_free(&groups);
     }
+    if (failure->obstacle == OBSTACLE_LATENCY)
+        failure->latency = least_latency(problem, failure->cluster);
     bool regroups = failure->obstacle == OBSTACLE_CAPACITY && failure->cpus_needed &&
                     problem->system->strategy == STRATEGY_US_EDF;
     if (!problem->kept_table && (failure->obstacle == OBSTACLE_DEMAND || regroups))
-        failure->cpus_needed = cpus_needed(problem->system, failure->cpus_needed);
+        failure->cpus_needed = cpus_needed(problem, failure->cpus_needed);
 }
 
 static void solve(const struct problem *problem, struct plan *plan)
@@ -140,7 +180,7 @@ static void solve(const struct problem *problem, struct plan *plan)
 
 void plan_make(const struct system *system, struct plan *plan)
 {
-    solve(&(struct problem){system, system->cpus.count, NULL, NULL}, plan);
+    solve(&(struct problem){.system = system, .lanes_max = system->cpus.count, .fixed_gap = system->frame != FRAME_AUTO}, plan);
 }
 
 /* Marks the group's tasks as taken if all of them are still ungrouped and unchanged. */
@@ -194,6 +234,38 @@ static struct system successor_system(const struct plan *running, const struct s
     return next;
 }
 
+static bool has_no_slots(const struct table *table, uint32_t cpu)
+{
+    for (size_t s = 0; s < table->count; s++)
+        if (table->slots[s].cpu == cpu)
+            return false;
+    return true;
+}
+
+/* Carries a cluster's place in the table over to its new index. */
+static void keep_cluster(const struct plan *running, uint32_t old, uint32_t index, struct table *kept, struct requests *groups)
+{
+    const struct table *table = &running->table;
+    for (uint32_t g = 0; g < running->clusters[old].group_count; g++)
+        *APPEND(struct request, groups->items, groups->count) =
+            (struct request){.group = group_copy(&running->clusters[old].groups[g]), .placement = PLACEMENT_KEPT};
+    for (size_t s = 0; s < table->count; s++) {
+        if (table->slots[s].cluster == old) {
+            *APPEND(struct slot, kept->slots, kept->count) = table->slots[s];
+            kept->slots[kept->count - 1].cluster = index;
+        }
+    }
+    for (size_t p = 0; p < table->prompt_count; p++) {
+        const struct prompt *prompt = &table->prompts[p];
+        if (prompt->cluster != old || prompt->group >= groups->count)
+            continue;
+        *APPEND(struct prompt, kept->prompts, kept->prompt_count) = *prompt;
+        kept->prompts[kept->prompt_count - 1].cluster = index;
+        groups->items[prompt->group].prompt = *prompt;
+        groups->items[prompt->group].alone = running->clusters[old].spec.has_threads && has_no_slots(table, prompt->cpu);
+    }
+}
+
 void plan_succeed(const struct plan *running, const struct system *system, struct plan *plan,
                   uint32_t **origins)
 {
@@ -202,46 +274,50 @@ void plan_succeed(const struct plan *running, const struct system *system, struc
     for (size_t c = 0; c < most; c++)
         (*origins)[c] = NO_INDEX;
     struct system next = successor_system(running, system, *origins);
-    struct share *shares = NEW_ARRAY(struct share, next.cluster_count);
+    struct requests *groups = NEW_ARRAY(struct requests, next.cluster_count);
     struct table kept = {0};
-    for (uint32_t c = 0; c < next.cluster_count; c++) {
-        uint32_t old = (*origins)[c];
-        if (old == NO_INDEX)
-            continue;
-        shares[c] = running->clusters[old].share;
-        for (size_t s = 0; s < running->table.count; s++) {
-            struct slot slot = running->table.slots[s];
-            if (slot.cluster == old) {
-                slot.cluster = c;
-                *APPEND(struct slot, kept.slots, kept.count) = slot;
-            }
-        }
-    }
-    solve(&(struct problem){&next, next.cpus.count, &kept, shares}, plan);
+    for (uint32_t c = 0; c < next.cluster_count; c++)
+        if ((*origins)[c] != NO_INDEX)
+            keep_cluster(running, (*origins)[c], c, &kept, &groups[c]);
+    solve(&(struct problem){.system = &next, .lanes_max = next.cpus.count, .fixed_gap = system->frame != FRAME_AUTO,
+                            .kept_table = &kept, .kept_groups = groups}, plan);
+    for (uint32_t c = 0; c < next.cluster_count; c++)
+        requests_free(&groups[c]);
     for (uint32_t c = system->cluster_count; c < next.cluster_count; c++)
         plan->clusters[c].grouped = true;
     table_free(&kept);
-    free(shares);
+    free(groups);
     free(next.clusters);
     free(next.tasks);
 }
 
+/* Every group gets slots, whatever it asked for. */
+static struct requests squeezed(const struct plan *plan, ppm_t kept)
+{
+    struct requests requests = {0};
+    for (uint32_t c = 0; c < plan->cluster_count; c++) {
+        for (uint32_t g = 0; g < plan->clusters[c].group_count; g++) {
+            ns_t budget = mul_div_down(share_budget(&plan->clusters[c].groups[g].share), kept, PPM_ONE);
+            *APPEND(struct request, requests.items, requests.count) =
+                (struct request){.group.share = share_for_budget(&plan->frame, budget), .cluster = c, .index = g};
+        }
+    }
+    return requests;
+}
+
 bool plan_squeeze(struct plan *plan)
 {
-    if (plan->failure.obstacle == OBSTACLE_FRAME)
-        return false;
-    struct request *requests = NEW_ARRAY(struct request, plan->cluster_count);
     bool placed = false;
-    for (ppm_t kept = PPM_ONE; kept > 1000 && !placed; kept -= kept / 200) {
-        for (uint32_t c = 0; c < plan->cluster_count; c++) {
-            ns_t budget = mul_div_down(share_budget(&plan->clusters[c].share), kept, PPM_ONE);
-            requests[c].share = share_for_budget(&plan->frame, budget);
+    for (ppm_t kept = PPM_ONE; kept > 1000 && !placed && plan->failure.obstacle != OBSTACLE_FRAME; kept -= kept / 200) {
+        struct requests requests = squeezed(plan, kept);
+        placed = layout_place(&plan->frame, plan->cpus.count, &requests, &plan->table);
+        for (uint32_t i = 0; placed && i < requests.count; i++) {
+            struct planned_cluster *cluster = &plan->clusters[requests.items[i].cluster];
+            cluster->groups[requests.items[i].index].share = requests.items[i].group.share;
+            cluster->groups[requests.items[i].index].service = SERVICE_SLOTS;
+            cluster->concurrency = min_u32(plan->cpus.count, cluster_lanes(cluster));
         }
-        placed = layout_place(&plan->frame, plan->cpus.count, requests, plan->cluster_count,
-                              &plan->table);
+        requests_free(&requests);
     }
-    for (uint32_t c = 0; placed && c < plan->cluster_count; c++)
-        plan->clusters[c].share = requests[c].share;
-    free(requests);
     return placed;
 }

@@ -1,87 +1,28 @@
 #include "analysis/planning/search.h"
 
 #include "analysis/model/memory.h"
+#include "analysis/model/prompt.h"
 #include "analysis/planning/frames.h"
+#include "analysis/planning/layout.h"
+#include "analysis/planning/prompt_layout.h"
 
-/* Up to this many ungrouped tasks, `auto` compares every grouping. Above it, the paper's own are
- * tried only if first fit finds no plan. */
-#define COMPARE_ALL_MAX 24
 /* A shorter frame must save this many CPUs to be worth its switches. */
 #define WORTHWHILE 1e-5
 
 void draft_free(struct draft *draft)
 {
-    groups_free(&draft->groups);
-    free(draft->requests);
+    requests_free(&draft->requests);
     table_free(&draft->table);
     *draft = (struct draft){0};
 }
 
-static struct failure size_tasks(const struct taskset *set, const struct frame *frame, uint32_t cap,
-                                 struct effort effort, struct share *share)
-{
-    struct failure failure = {0};
-    enum verdict verdict = taskset_least_share(set, frame, cap, effort, share, &failure.violation);
-    if (verdict != VERDICT_PROVED)
-        failure.obstacle = verdict == VERDICT_FAILED ? OBSTACLE_DEMAND : OBSTACLE_WORK_BOUND;
-    return failure;
-}
-
-struct failure cluster_request(const struct cluster *cluster, const struct frame *frame,
-                               uint32_t lanes_max, struct effort effort, struct request *request)
-{
-    struct failure failure = {0};
-    uint32_t cap = cluster->concurrency ? cluster->concurrency : CPUS_MAX;
-    *request = (struct request){.placement = PLACEMENT_MAY_WRAP};
-    if (cluster->reserve == 0) {
-        struct taskset set = cluster_taskset(cluster, frame->switch_cost);
-        cap = cluster->unmodified ? 1 : min_u32(cap, lanes_max);
-        failure = size_tasks(&set, frame, cap, effort, &request->share);
-        taskset_free(&set);
-        return failure;
-    }
-    ns_t budget = mul_div_up(cluster->reserve, frame->length, PPM_ONE);
-    request->share = share_for_budget(frame, budget);
-    if (request->share.lanes > cap) {
-        failure.obstacle = OBSTACLE_CONCURRENCY;
-        failure.remedy = request->share;
-        request->share = share_full(frame, cap);
-        failure.violation = (struct violation){NO_INDEX, 0, budget, share_budget(&request->share)};
-    } else if (cluster->spread) {
-        ns_t each = div_up(budget, cap);
-        *request = (struct request){{cap, each, each}, PLACEMENT_SPREAD};
-    }
-    return failure;
-}
-
-/* Of a cluster that has both a reserve and tasks: whether the one is enough for the other. */
-static bool reserve_suffices(const struct cluster *cluster, const struct frame *frame,
-                             const struct share *share)
-{
-    if (!cluster->reserve || !cluster->task_count || cluster->scheduler == SCHEDULER_LLF)
-        return true;
-    struct supply supply;
-    struct violation violation;
-    struct taskset set = cluster_taskset(cluster, frame->switch_cost);
-    supply_from_share(&supply, frame->length, share);
-    enum verdict verdict = taskset_test(&set, &supply, EFFORT_FINAL, &violation);
-    taskset_free(&set);
-    return verdict == VERDICT_PROVED;
-}
-
-/* The system's own clusters at one frame, which every grouping shares. */
-struct sized {
-    struct request *requests;
-    struct failure failure;
-    bool doubtful; /* some reserve may be too small for its tasks */
-};
-
 struct search {
     const struct problem *problem;
+    struct taskset ungrouped;
     struct frames frames;
-    struct sized sized[FRAMES_MAX];
+    struct tactics tactics;
+    struct draft bases[FRAMES_MAX]; /* the system's own clusters, which every grouping shares */
     struct draft best;
-    bool best_doubtful;
 };
 
 static void note_failure(struct failure *first, struct failure failure, uint32_t cluster)
@@ -92,124 +33,163 @@ static void note_failure(struct failure *first, struct failure failure, uint32_t
     }
 }
 
-static struct sized size_clusters(const struct problem *problem, const struct frame *frame,
-                                  struct effort effort)
+static struct sizing sizing_for(const struct problem *problem, const struct draft *draft, struct effort effort)
 {
-    const struct system *system = problem->system;
-    struct sized sized = {.requests = NEW_ARRAY(struct request, system->cluster_count)};
-    for (uint32_t c = 0; c < system->cluster_count; c++) {
-        const struct cluster *cluster = &system->clusters[c];
-        struct request *request = &sized.requests[c];
-        if (problem->kept_shares && problem->kept_shares[c].lanes) {
-            *request = (struct request){problem->kept_shares[c], PLACEMENT_KEPT};
-            continue;
-        }
-        note_failure(&sized.failure,
-                     cluster_request(cluster, frame, problem->lanes_max, effort, request), c);
-        sized.doubtful = sized.doubtful || !reserve_suffices(cluster, frame, &request->share);
-    }
-    return sized;
+    return (struct sizing){.frame = draft->frame, .tactics = draft->tactics, .effort = effort,
+                           .cpus = problem->system->cpus.count, .lanes_max = problem->lanes_max};
 }
 
-static void size_draft(const struct problem *problem, struct draft *draft,
-                       const struct sized *sized, struct effort effort)
+/* Sizes the system's clusters, and places the prompt ones. */
+static void size_clusters(const struct problem *problem, struct draft *draft, struct effort effort)
 {
     const struct system *system = problem->system;
-    draft->count = system->cluster_count + draft->groups.count;
-    draft->requests = NEW_ARRAY(struct request, draft->count);
-    draft->failure = sized->failure;
-    for (uint32_t c = 0; c < system->cluster_count; c++)
-        draft->requests[c] = sized->requests[c];
-    struct timing *tasks = NEW_ARRAY(struct timing, system->task_count);
-    for (uint32_t g = 0; g < draft->groups.count; g++) {
-        const struct group *group = &draft->groups.items[g];
-        struct request *request = &draft->requests[system->cluster_count + g];
-        for (uint32_t i = 0; i < group->count; i++)
-            tasks[i] = system->tasks[group->members[i]].timing;
-        struct taskset set = {tasks, group->count, SCHEDULER_EDF, draft->frame.switch_cost, false};
-        uint32_t cap = group->cap ? group->cap : problem->lanes_max;
-        request->placement = group->placement;
-        note_failure(&draft->failure, size_tasks(&set, &draft->frame, cap, effort, &request->share),
-                     system->cluster_count + g);
+    struct sizing sizing = sizing_for(problem, draft, effort);
+    for (uint32_t c = 0; c < system->cluster_count; c++) {
+        struct requests groups = {0};
+        if (problem->kept_groups && problem->kept_groups[c].count)
+            requests_extend(&groups, &problem->kept_groups[c], c);
+        else
+            note_failure(&draft->failure, size_cluster(&system->clusters[c], &sizing, &groups, &draft->doubtful), c);
+        requests_extend(&draft->requests, &groups, c);
+        requests_free(&groups);
     }
-    free(tasks);
-    ns_t wanted = 0;
-    for (uint32_t c = 0; c < draft->count; c++)
-        wanted = min_i64(NS_NEVER, wanted + request_size(&draft->requests[c], &draft->frame));
-    draft->failure.wanted = wanted > NS_NEVER ? NS_NEVER : (ns_t)wanted;
-    ns_t gaps = system->cpus.count * (draft->frame.length - draft->frame.usable);
-    draft->reserved = (double)(wanted + gaps) / (double)draft->frame.length;
+    if (problem->kept_table)
+        draft->table = table_copy(problem->kept_table);
+    table_sort(&draft->table);
+    if (!draft->failure.obstacle)
+        draft->failure = prompts_place(system, &draft->frame, &draft->requests, draft->tactics.packed, &draft->table);
+}
+
+static struct draft base_draft(const struct problem *problem, struct tactics tactics, ns_t length, struct effort effort)
+{
+    struct draft blank = {.tactics = tactics, .frame = frame_make(length, problem->system->overheads)};
+    struct draft draft = blank;
+    size_clusters(problem, &draft, effort);
+    for (size_t p = 0; tactics.delayed && p < draft.table.prompt_count; p++) {
+        struct prompt_load load = prompt_load(&draft.frame, table_prompts(&draft.table, draft.table.prompts[p].cpu));
+        blank.frame.delay = max_i64(blank.frame.delay, load.limit ? load.delay : 0);
+    }
+    if (blank.frame.delay == 0)
+        return draft;
+    draft_free(&draft);
+    size_clusters(problem, &blank, effort);
+    return blank;
+}
+
+/* The base, with the ungrouped tasks in `groups`, which it takes. */
+static struct draft complete(const struct search *search, const struct draft *base, struct requests groups, struct effort effort)
+{
+    const struct system *system = search->problem->system;
+    struct draft draft = *base;
+    draft.table = table_copy(&base->table);
+    draft.requests = (struct requests){0};
+    for (uint32_t i = 0; i < base->requests.count; i++) {
+        struct request *request = APPEND(struct request, draft.requests.items, draft.requests.count);
+        *request = base->requests.items[i];
+        request->group = group_copy(&request->group);
+    }
+    struct sizing sizing = sizing_for(search->problem, base, effort);
+    struct failure failure = size_groups(&search->ungrouped, &sizing, &groups);
+    note_failure(&draft.failure, failure, system->cluster_count + failure.cluster);
+    for (uint32_t g = 0; g < groups.count; g++) {
+        groups.items[g].cluster = system->cluster_count + g;
+        *APPEND(struct request, draft.requests.items, draft.requests.count) = groups.items[g];
+    }
+    free(groups.items);
+    ns_t wanted = requests_size(&draft.requests, &draft.frame);
+    for (uint32_t i = 0; i < draft.requests.count; i++) {
+        const struct request *request = &draft.requests.items[i];
+        struct prompts alone = {.items = &request->prompt, .count = request->group.service == SERVICE_PROMPT};
+        wanted += draft.frame.usable - prompt_load(&draft.frame, alone).limit;
+    }
+    draft.failure.wanted = wanted;
+    ns_t gaps = system->cpus.count * (draft.frame.length - draft.frame.usable);
+    draft.reserved = (double)(wanted + gaps) / (double)draft.frame.length;
+    return draft;
+}
+
+static bool fits_on(const struct problem *problem, const struct draft *draft, uint32_t cpus)
+{
+    struct system larger = *problem->system;
+    struct table table = {0};
+    larger.cpus.count = cpus;
+    bool fits = !prompts_place(&larger, &draft->frame, &draft->requests, draft->tactics.packed, &table).obstacle &&
+                layout_place(&draft->frame, cpus, &draft->requests, &table);
+    table_free(&table);
+    return fits;
 }
 
 static void lay_out(const struct problem *problem, struct draft *draft)
 {
-    if (draft->failure.obstacle != OBSTACLE_NONE)
-        return;
-    const struct table *kept = problem->kept_table;
-    if (kept)
-        draft->table =
-            (struct table){memory_copy(kept->slots, kept->count, sizeof *kept->slots), kept->count};
     uint32_t cpus = problem->system->cpus.count;
-    if (layout_place(&draft->frame, cpus, draft->requests, draft->count, &draft->table))
+    struct failure *failure = &draft->failure;
+    if (!failure->obstacle && layout_place(&draft->frame, cpus, &draft->requests, &draft->table))
         return;
     table_free(&draft->table);
-    draft->failure.obstacle = OBSTACLE_CAPACITY;
-    draft->failure.cluster = NO_INDEX;
-    int64_t least = max_i64(cpus + 1, div_up(draft->failure.wanted, draft->frame.usable));
-    for (int64_t more = least; !kept && more <= CPUS_MAX; more += 1 + (more - least) / 8) {
-        struct table table = {0};
-        if (layout_place(&draft->frame, (uint32_t)more, draft->requests, draft->count, &table)) {
-            draft->failure.cpus_needed = (uint32_t)more;
-            table_free(&table);
-            return;
-        }
+    if (!failure->obstacle || failure->obstacle == OBSTACLE_CAPACITY) {
+        failure->obstacle = OBSTACLE_CAPACITY;
+        failure->cluster = NO_INDEX;
+    } else if (failure->obstacle != OBSTACLE_LATENCY) {
+        return;
     }
+    int64_t least = max_i64(cpus + 1, div_up(failure->wanted, draft->frame.usable));
+    int64_t most = min_i64(CPUS_MAX, 2 * least + draft->requests.count);
+    for (int64_t more = least; !problem->kept_table && !failure->cpus_needed && more <= most; more += 1 + (more - least) / 8)
+        failure->cpus_needed = fits_on(problem, draft, (uint32_t)more) ? (uint32_t)more : 0;
 }
 
 /* Lower is better: a table, then a table on more CPUs, then a cluster that has no share. */
-static uint32_t rank(const struct draft *draft, bool doubtful)
+static uint32_t rank(const struct draft *draft)
 {
-    if (draft->failure.obstacle == OBSTACLE_NONE)
-        return doubtful;
-    if (draft->failure.obstacle != OBSTACLE_CAPACITY)
+    enum obstacle obstacle = draft->failure.obstacle;
+    if (!draft->requests.items || obstacle == OBSTACLE_FRAME)
+        return 4 * CPUS_MAX + !draft->requests.items;
+    if (obstacle == OBSTACLE_NONE)
+        return draft->doubtful;
+    if (obstacle != OBSTACLE_CAPACITY && obstacle != OBSTACLE_LATENCY)
         return 3 * CPUS_MAX;
-    return draft->failure.cpus_needed ? draft->failure.cpus_needed : 2 * CPUS_MAX;
+    return draft->failure.cpus_needed ? draft->failure.cpus_needed : 2 * CPUS_MAX - (obstacle == OBSTACLE_LATENCY);
 }
 
 static bool has_plan(const struct search *search)
 {
-    return search->best.requests && rank(&search->best, search->best_doubtful) == 0;
+    return rank(&search->best) == 0;
+}
+
+/* Frees one of the two. */
+static void keep_best(struct search *search, struct draft *draft, bool is_better)
+{
+    draft_free(is_better ? &search->best : draft);
+    if (is_better)
+        search->best = *draft;
+}
+
+static struct requests group_ungrouped(const struct search *search, enum grouping grouping, const struct draft *base)
+{
+    return groups_make(grouping, &(struct grouping_input){.set = &search->ungrouped, .frame = &base->frame,
+                                                          .cpus = search->problem->system->cpus.count, .whole_cpus = base->tactics.whole_cpus});
 }
 
 /* Returns what the draft reserves, or more than any draft can if a cluster has no share. */
 static double try_frame(struct search *search, enum grouping grouping, uint32_t index)
 {
     const struct problem *problem = search->problem;
-    const struct system *system = problem->system;
-    struct draft draft = {grouping,
-                          .frame = frame_make(search->frames.lengths[index], system->overheads)};
-    struct sized *sized = &search->sized[index];
-    if (share_full(&draft.frame, 1).last <= 0)
+    struct frame frame = frame_make(search->frames.lengths[index], problem->system->overheads);
+    struct draft *base = &search->bases[index];
+    if (share_full(&frame, 1).last <= 0)
         return 1e18;
-    if (!sized->requests)
-        *sized = size_clusters(problem, &draft.frame, EFFORT_SURVEY);
-    draft.groups =
-        groups_make(grouping, system->tasks, system->task_count, &draft.frame, system->cpus.count);
-    size_draft(problem, &draft, sized, EFFORT_SURVEY);
+    if (!base->frame.length)
+        *base = base_draft(problem, search->tactics, frame.length, EFFORT_SURVEY);
+    struct draft draft = complete(search, base, group_ungrouped(search, grouping, base), EFFORT_SURVEY);
+    draft.grouping = grouping;
     double reserved = draft.failure.obstacle == OBSTACLE_NONE ? draft.reserved : 1e18;
     bool smaller = draft.reserved < search->best.reserved - WORTHWHILE;
-    if (smaller || !has_plan(search)) {
+    bool is_better = smaller || !has_plan(search);
+    if (is_better) {
         lay_out(problem, &draft);
-        uint32_t ours = rank(&draft, sized->doubtful);
-        uint32_t theirs = rank(&search->best, search->best_doubtful);
-        if (!search->best.requests || ours < theirs || (ours == theirs && smaller)) {
-            draft_free(&search->best);
-            search->best = draft;
-            search->best_doubtful = sized->doubtful;
-            return reserved;
-        }
+        is_better = rank(&draft) < rank(&search->best) || (rank(&draft) == rank(&search->best) && smaller);
     }
-    draft_free(&draft);
+    keep_best(search, &draft, is_better);
     return reserved;
 }
 
@@ -251,34 +231,32 @@ static void try_frames(struct search *search, enum grouping grouping)
 /* Sizes the chosen draft again with full effort, which may also make it fit. */
 static void refine(struct search *search)
 {
-    const struct problem *problem = search->problem;
-    struct draft *best = &search->best;
-    struct draft fine = {best->grouping, .frame = best->frame, .groups = best->groups};
+    const struct draft *best = &search->best;
     struct effort effort = EFFORT_FINAL;
-    uint32_t clusters = best->count > 8 ? best->count / 8 : 1;
+    uint32_t clusters = best->requests.count > 8 ? best->requests.count / 8 : 1;
     effort.walk_work = max_i64(effort.walk_work / clusters, EFFORT_SURVEY.walk_work);
-    struct sized sized = size_clusters(problem, &fine.frame, effort);
-    size_draft(problem, &fine, &sized, effort);
-    free(sized.requests);
-    lay_out(problem, &fine);
-    if (rank(&fine, false) <= rank(best, false)) {
-        struct draft coarse = *best;
-        *best = fine;
-        fine = coarse;
-    }
-    fine.groups = (struct groups){0};
-    draft_free(&fine);
+    struct draft base = base_draft(search->problem, best->tactics, best->frame.length, effort);
+    struct draft fine = complete(search, &base, group_ungrouped(search, best->grouping, &base), effort);
+    fine.grouping = best->grouping;
+    draft_free(&base);
+    lay_out(search->problem, &fine);
+    keep_best(search, &fine, rank(&fine) <= rank(best));
 }
 
+/* Searches afresh, and keeps what it had unless the result is better. */
 static void try_groupings(struct search *search, enum grouping first, enum grouping end)
 {
+    struct draft so_far = search->best;
+    search->best = (struct draft){0};
     for (enum grouping grouping = first; grouping < end; grouping++)
-        try_frames(search, grouping);
+        if (grouping != GROUPING_BALANCED || search->tactics.whole_cpus)
+            try_frames(search, grouping);
     for (uint32_t i = search->frames.practical; i < search->frames.count; i++)
         for (enum grouping grouping = first; grouping < end && !has_plan(search); grouping++)
             try_frame(search, grouping, i);
-    if (search->best.requests)
+    if (search->best.requests.items)
         refine(search);
+    keep_best(search, &so_far, rank(&so_far) <= rank(&search->best));
 }
 
 static bool load_exceeds_cpus(const struct system *system)
@@ -289,47 +267,65 @@ static bool load_exceeds_cpus(const struct system *system)
     return load > system->cpus.count + 1e-6;
 }
 
-/* `auto` must accept whatever a named strategy accepts, so before it gives up it runs each one
- * exactly as that strategy would run alone. */
-static void try_each_alone(struct search *search)
+static void try_tactics(struct search *search, struct tactics tactics)
 {
-    for (enum grouping grouping = GROUPING_VC_IDT; grouping < GROUPING_COUNT; grouping++) {
-        if (has_plan(search))
-            return;
-        struct draft so_far = search->best;
-        bool doubtful = search->best_doubtful;
-        search->best = (struct draft){0};
-        try_groupings(search, grouping, grouping + 1);
-        if (so_far.requests &&
-            rank(&so_far, doubtful) <= rank(&search->best, search->best_doubtful)) {
-            draft_free(&search->best);
-            search->best = so_far;
-            search->best_doubtful = doubtful;
-        } else {
-            draft_free(&so_far);
-        }
+    const struct system *system = search->problem->system;
+    search->tactics = tactics;
+    if (system->task_count == 0 || system->strategy != STRATEGY_AUTO) {
+        try_groupings(search, grouping_of(system->strategy), grouping_of(system->strategy) + 1);
+    } else {
+        try_groupings(search, 0, system->task_count <= COMPARE_ALL_MAX ? GROUPING_PARTITIONED : GROUPING_VC_IDT);
+        /* `auto` must accept whatever a named strategy accepts, so before it gives up it runs each
+         * one exactly as that strategy would run alone. */
+        for (enum grouping grouping = GROUPING_VC_IDT; grouping < GROUPING_COUNT && !has_plan(search) && !load_exceeds_cpus(system); grouping++)
+            try_groupings(search, grouping, grouping + 1);
     }
+    for (uint32_t i = 0; i < search->frames.count; i++)
+        draft_free(&search->bases[i]);
+}
+
+static bool is_worth_trying(const struct problem *problem, struct tactics tactics)
+{
+    const struct system *system = problem->system;
+    bool jobs = system->task_count > 0;
+    bool divided = false;
+    bool threads = false;
+    bool prompt = false;
+    for (uint32_t c = 0; c < system->cluster_count; c++) {
+        const struct cluster *cluster = &system->clusters[c];
+        jobs |= cluster_has_jobs(cluster);
+        divided |= cluster_has_jobs(cluster) && cluster->strategy == STRATEGY_AUTO;
+        threads |= cluster->has_threads;
+        prompt |= cluster->has_threads || cluster->latency;
+    }
+    return (!tactics.whole_cpus || (jobs && !problem->fixed_gap && system->overheads.housekeeping)) &&
+           (!tactics.undivided || divided) && (prompt || !(tactics.delayed || tactics.packed)) &&
+           (threads || !(tactics.threads_in_slots || tactics.threads_alone));
 }
 
 void search_best(const struct problem *problem, struct draft *best)
 {
+    static const struct tactics order[] = {{.delayed = false},
+                                           {.packed = true},
+                                           {.delayed = true},
+                                           {.delayed = true, .packed = true},
+                                           {.undivided = true},
+                                           {.whole_cpus = true},
+                                           {.threads_alone = true},
+                                           {.threads_in_slots = true},
+                                           {.threads_in_slots = true, .delayed = true},
+                                           {.whole_cpus = true, .delayed = true, .packed = true},
+                                           {.whole_cpus = true, .threads_alone = true}};
     const struct system *system = problem->system;
-    struct search search = {.problem = problem};
+    struct cluster ungrouped = {.tasks = system->tasks, .task_count = system->task_count};
+    struct search search = {.problem = problem, .ungrouped = cluster_taskset(&ungrouped, system->overheads.switch_cost)};
     frames_for(system, &search.frames);
-    if (system->task_count == 0 || system->strategy != STRATEGY_AUTO) {
-        static const enum grouping groupings[] = {GROUPING_VC_IDT, GROUPING_VC_IDT, GROUPING_US_EDF,
-                                                  GROUPING_GLOBAL, GROUPING_PARTITIONED};
-        try_groupings(&search, groupings[system->strategy], groupings[system->strategy] + 1);
-    } else {
-        bool compare_all = system->task_count <= COMPARE_ALL_MAX;
-        try_groupings(&search, 0, compare_all ? GROUPING_PARTITIONED : GROUPING_VC_IDT);
-        if (!load_exceeds_cpus(system))
-            try_each_alone(&search);
-    }
-    for (uint32_t i = 0; i < search.frames.count; i++)
-        free(search.sized[i].requests);
+    for (size_t i = 0; i < COUNT_OF(order) && !has_plan(&search); i++)
+        if (is_worth_trying(problem, order[i]))
+            try_tactics(&search, order[i]);
+    taskset_free(&search.ungrouped);
     *best = search.best;
-    if (!best->requests) {
+    if (!best->requests.items) {
         best->frame = frame_make(search.frames.lengths[0], system->overheads);
         best->failure = (struct failure){.obstacle = OBSTACLE_FRAME, .cluster = NO_INDEX};
     }

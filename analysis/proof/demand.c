@@ -63,7 +63,7 @@ void demand_init(struct demand *demand, const struct taskset *set, uint32_t lane
         double share = (double)cost_per_period(demand, task) / (double)task->period;
         demand->load += share;
         demand->excess += share * (double)(task->period - task->deadline) +
-                          (double)(task->triggered ? demand->trigger_cost : 0);
+                          (double)(task->triggered ? 2 * demand->trigger_cost : 0);
     }
     demand->excess += (double)(carried.sum + (lanes - 1) * demand->wcet_max + demand->release_cost);
 }

@@ -52,10 +52,12 @@ static inline int64_t jobs_within(const struct timing *task, ns_t window)
     return (window + task->period - task->deadline) / task->period;
 }
 
+/* A task takes a trigger again as soon as it is released, so a window can hold one before its first
+ * release and one after each. */
 static inline ns_t trigger_demand(const struct demand *demand, const struct timing *task,
                                   ns_t window)
 {
-    return task->triggered ? demand->trigger_cost * (window / task->period + 1) : 0;
+    return task->triggered ? demand->trigger_cost * (window / task->period + 2) : 0;
 }
 
 /* False, with the violation, if a job exceeds its deadline alone or the load the bandwidth. */

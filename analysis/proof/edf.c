@@ -27,7 +27,7 @@ static ns_t horizon(const struct demand *demand, const struct supply *supply)
     bool whole_cpu = supply->budget == supply->frame;
     ns_t hyperperiod = whole_cpu ? 1 : supply->frame;
     /* With implicit deadlines that are whole frames, demand steps only where sbf(t) = (Θ/Π)t. */
-    bool load_decides = true;
+    bool load_decides = supply->delay == 0;
     for (uint32_t i = 0; i < demand->count; i++) {
         const struct timing *task = &demand->tasks[i];
         hyperperiod = lcm_ns(hyperperiod, task->period);
@@ -37,7 +37,7 @@ static ns_t horizon(const struct demand *demand, const struct supply *supply)
     }
     if (load_decides)
         return 0;
-    return min_i64(hyperperiod + demand->deadline_max, demand_horizon(demand, supply));
+    return min_i64(hyperperiod + demand->deadline_max + supply->delay, demand_horizon(demand, supply));
 }
 
 /* The least `last` whose one-piece supply holds `need` in `window`. */
@@ -69,7 +69,7 @@ static enum verdict walk(struct demand *demand, struct supply *supply, ns_t wind
             return VERDICT_FAILED;
         }
         if (need > given) {
-            grow->last = least_for(supply->frame, window, need);
+            grow->last = least_for(supply->frame, window - supply->delay, need);
             supply_from_share(supply, supply->frame, grow);
             window = min_i64(window, horizon(demand, supply));
         }
@@ -100,7 +100,7 @@ static enum verdict grow_until_proved(struct demand *demand, ns_t frame, struct 
 void edf_shrink(struct demand *demand, ns_t frame, struct share *share)
 {
     struct supply supply;
-    struct share bound = {.lanes = 1, .last = demand_per_frame(demand, frame)};
+    struct share bound = {.lanes = 1, .last = demand_per_frame(demand, frame), .delay = share->delay};
     supply_from_share(&supply, frame, &bound);
     ns_t longest = horizon(demand, &supply);
     if (walk(demand, &supply, min_i64(longest, demand->deadline_max), &bound) == VERDICT_PROVED &&
@@ -111,7 +111,7 @@ void edf_shrink(struct demand *demand, ns_t frame, struct share *share)
     /* The horizon recedes as the budget nears the load, so close in on the bound from above. A
      * walk that had to raise its share has found the least one. */
     for (ns_t margin = bound.last / 64;; margin /= 8) {
-        struct share attempt = {.lanes = 1, .last = bound.last + margin};
+        struct share attempt = {.lanes = 1, .last = bound.last + margin, .delay = share->delay};
         if (attempt.last < share->last) {
             if (grow_until_proved(demand, frame, &attempt) != VERDICT_PROVED)
                 return;

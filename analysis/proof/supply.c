@@ -22,7 +22,7 @@ void supply_from_interface(struct supply *supply, enum supply_kind kind, ns_t fr
 /* A lane that supplies b a frame withholds at most Π - b from the start of a window. */
 void supply_from_share(struct supply *supply, ns_t frame, const struct share *share)
 {
-    supply_from_interface(supply, SUPPLY_TABLE, frame, share_budget(share), share->lanes, 0);
+    supply_from_interface(supply, SUPPLY_TABLE, frame, share_budget(share), share->lanes, share->delay);
     ns_t longer = max_i64(share->wide, share->last);
     ns_t shorter = min_i64(share->wide, share->last);
     struct curve *curve = &supply->curves[supply->curve_count++];
@@ -146,7 +146,7 @@ static ns_t mpr_at(const struct supply *supply, ns_t window)
 ns_t supply_at(const struct supply *supply, ns_t window)
 {
     if (supply->kind == SUPPLY_TABLE)
-        return table_at(supply, window);
+        return table_at(supply, max_i64(0, window - supply->delay));
     return supply->kind == SUPPLY_LINEAR ? linear_at(supply, window) : mpr_at(supply, window);
 }
 
@@ -171,7 +171,7 @@ ns_t supply_window_for(const struct supply *supply, ns_t demand)
         for (uint32_t c = 0; c < supply->curve_count; c++)
             longest = max_i64(
                 longest, curve_window_for(&supply->curves[c], demand - frames * supply->budget));
-        return frames * supply->frame + longest;
+        return frames * supply->frame + longest + supply->delay;
     }
     ns_t low = 0;
     ns_t high = WINDOW_MAX;
@@ -186,6 +186,9 @@ ns_t supply_previous_kink(const struct supply *supply, ns_t window)
 {
     if (supply->kind != SUPPLY_TABLE)
         return supply->kind == SUPPLY_LINEAR ? 0 : window - 1;
+    if (window <= supply->delay)
+        return 0;
+    window -= supply->delay;
     ns_t base = (window - 1) / supply->frame * supply->frame;
     ns_t kink = base;
     for (uint32_t c = 0; c < supply->curve_count; c++) {
@@ -195,7 +198,7 @@ ns_t supply_previous_kink(const struct supply *supply, ns_t window)
             at += supply->curves[c].segments[i].length;
         }
     }
-    return kink;
+    return kink + supply->delay;
 }
 
 double supply_deficit(const struct supply *supply)
@@ -215,5 +218,5 @@ double supply_deficit(const struct supply *supply)
             deficit = behind > deficit ? behind : deficit;
         }
     }
-    return deficit;
+    return deficit + rate * (double)supply->delay;
 }

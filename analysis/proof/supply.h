@@ -27,7 +27,7 @@ struct supply {
     enum supply_kind kind;
     ns_t frame, budget; /* Π, Θ */
     uint32_t lanes;     /* m′ */
-    ns_t delay;         /* SUPPLY_LINEAR: the constant 2 of lsbf, as a time */
+    ns_t delay;         /* a table's lateness; or the constant 2 of lsbf, as a time */
     uint32_t curve_count;
     struct curve curves[2 * SUPPLY_EDGES_MAX];
 };

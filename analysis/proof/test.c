@@ -1,5 +1,6 @@
 #include "analysis/proof/test.h"
 
+#include "analysis/model/locks.h"
 #include "analysis/model/memory.h"
 #include "analysis/proof/dm.h"
 #include "analysis/proof/edf.h"
@@ -37,16 +38,53 @@ enum verdict taskset_test(const struct taskset *set, const struct supply *supply
     return verdict;
 }
 
+struct timing rest_timing(const struct frame *frame, ns_t deadline)
+{
+    return (struct timing){.period = REST_PERIOD, .wcet = frame_rest(frame), .deadline = deadline};
+}
+
+enum verdict taskset_test_whole_cpu(const struct taskset *set, const struct frame *frame, ns_t rest_deadline,
+                                    struct effort effort, struct violation *violation)
+{
+    struct timing *tasks = NEW_ARRAY(struct timing, set->count + 1);
+    for (uint32_t i = 0; i < set->count; i++)
+        tasks[i] = set->tasks[i];
+    tasks[set->count] = rest_timing(frame, rest_deadline);
+    struct taskset with_rest = *set;
+    with_rest.tasks = tasks;
+    with_rest.count++;
+    struct supply supply;
+    supply_from_share(&supply, REST_PERIOD, &(struct share){.lanes = 1, .last = REST_PERIOD});
+    enum verdict verdict = taskset_test(&with_rest, &supply, effort, violation);
+    free(tasks);
+    return verdict;
+}
+
 struct taskset cluster_taskset(const struct cluster *cluster, ns_t switch_cost)
 {
     struct timing *tasks = NEW_ARRAY(struct timing, cluster->task_count);
-    for (uint32_t i = 0; i < cluster->task_count; i++)
+    struct locking *locking = locking_of(cluster->tasks, cluster->task_count, switch_cost);
+    for (uint32_t i = 0; i < cluster->task_count; i++) {
         tasks[i] = cluster->tasks[i].timing;
+        tasks[i].wcet += locking[i].blocking;
+    }
+    free(locking);
     /* The dispatcher sees no job of an unmodified program, so it spends nothing on one. */
     return (struct taskset){.tasks = tasks,
                             .count = cluster->task_count,
                             .scheduler = cluster->scheduler,
                             .switch_cost = cluster->unmodified ? 0 : switch_cost};
+}
+
+struct taskset taskset_subset(const struct taskset *all, const struct planned_group *group)
+{
+    struct timing *tasks = NEW_ARRAY(struct timing, group->task_count);
+    for (uint32_t i = 0; i < group->task_count; i++)
+        tasks[i] = all->tasks[group->tasks[i]];
+    struct taskset set = *all;
+    set.tasks = tasks;
+    set.count = group->task_count;
+    return set;
 }
 
 void taskset_free(struct taskset *set)

@@ -1,18 +1,58 @@
 #include "analysis/proof/verify.h"
 
+#include "analysis/model/locks.h"
 #include "analysis/model/memory.h"
+#include "analysis/proof/fixed_priority.h"
 #include "analysis/proof/test.h"
 
-static bool cpus_are_not_shared(const struct plan *plan)
+struct slots {
+    const struct slot *items;
+    size_t count;
+};
+
+struct check {
+    const struct plan *plan;
+    struct prompt_load *loads; /* by CPU */
+    uint32_t *slots_on;        /* by CPU: how many */
+    uint32_t *seen_by;         /* by CPU: the last cluster that was found there, from 1 */
+};
+
+static const struct planned_group *group_at(const struct plan *plan, uint32_t cluster, uint32_t group)
 {
+    return cluster < plan->cluster_count && group < plan->clusters[cluster].group_count ? &plan->clusters[cluster].groups[group] : NULL;
+}
+
+static bool slot_is_in_place(const struct check *check, const struct slot *slot)
+{
+    const struct plan *plan = check->plan;
+    const struct planned_group *group = group_at(plan, slot->cluster, slot->group);
+    if (!group || slot->cpu >= plan->cpus.count || slot->lane >= group->share.lanes || slot->start < 0 || slot->start >= slot->end)
+        return false;
+    if (group->service == SERVICE_WHOLE_CPU)
+        return slot->start == 0 && slot->end == plan->frame.length && check->loads[slot->cpu].delay == 0;
+    return group->service == SERVICE_SLOTS && slot->end <= check->loads[slot->cpu].limit;
+}
+
+/* No two slots overlap, and every CPU leaves the kernel its share. */
+static bool cpus_are_not_overbooked(const struct check *check)
+{
+    const struct plan *plan = check->plan;
     for (size_t i = 0; i < plan->table.count; i++) {
         const struct slot *slot = &plan->table.slots[i];
-        if (slot->cpu >= plan->cpus.count || slot->cluster >= plan->cluster_count ||
-            slot->start < 0 || slot->start >= slot->end || slot->end > plan->frame.usable)
-            return false;
         const struct slot *before = slot - (i > 0);
-        if (i > 0 &&
-            (before->cpu > slot->cpu || (before->cpu == slot->cpu && before->end > slot->start)))
+        if (!slot_is_in_place(check, slot) ||
+            (i > 0 && (before->cpu > slot->cpu || (before->cpu == slot->cpu && before->end > slot->start))))
+            return false;
+        check->slots_on[slot->cpu]++;
+    }
+    uint32_t levels = 0;
+    for (size_t i = 0; i < plan->table.prompt_count; i++) {
+        const struct prompt *prompt = &plan->table.prompts[i];
+        const struct planned_group *group = group_at(plan, prompt->cluster, prompt->group);
+        levels = prompt->levels + (i > 0 && prompt[-1].cpu == prompt->cpu ? levels : 0);
+        if (!group || group->service != SERVICE_PROMPT || prompt->cpu >= plan->cpus.count ||
+            (i > 0 && prompt[-1].cpu > prompt->cpu) || levels > PROMPT_LEVELS || prompt->depth < prompt->budget ||
+            check->loads[prompt->cpu].idle < frame_kernel_time(&plan->frame))
             return false;
     }
     return true;
@@ -24,38 +64,42 @@ static int compare_by_lane(const void *left, const void *right)
     const struct slot *b = right;
     if (a->cluster != b->cluster)
         return compare_i64(a->cluster, b->cluster);
+    if (a->group != b->group)
+        return compare_i64(a->group, b->group);
     return a->lane != b->lane ? compare_i64(a->lane, b->lane) : compare_i64(a->start, b->start);
 }
 
-/* No lane is in two places at once, and there are no more lanes than the cap. */
-static bool keeps_to_cap(const struct planned_cluster *cluster, const struct slot *slots,
-                         size_t count)
-{
-    if (cluster->spec.concurrency && cluster->share.lanes > cluster->spec.concurrency)
-        return false;
-    for (size_t i = 0; i < count; i++)
-        if (slots[i].lane >= cluster->share.lanes ||
-            (i > 0 && slots[i - 1].lane == slots[i].lane && slots[i - 1].end > slots[i].start))
-            return false;
-    return true;
-}
-
-static enum obstacle check_cluster(const struct plan *plan, const struct planned_cluster *cluster,
-                                   const struct slot *slots, size_t count,
-                                   struct violation *violation)
+/* Each task is in one group. Those that share a lock have one lane, which stays on one CPU. */
+static bool groups_hold_the_tasks(const struct planned_cluster *cluster, struct slots slots)
 {
     const struct cluster *spec = &cluster->spec;
-    struct supply supply;
-    if (!keeps_to_cap(cluster, slots, count) ||
-        !supply_from_slots(&supply, &plan->frame, cluster->share.lanes, slots, count) ||
-        supply.budget < share_budget(&cluster->share) ||
-        supply.budget < mul_div_up(spec->reserve, plan->frame.length, PPM_ONE))
-        return OBSTACLE_TABLE;
-    if (spec->task_count == 0)
-        return OBSTACLE_NONE;
-    struct taskset set = cluster_taskset(spec, plan->frame.switch_cost);
-    enum verdict verdict = taskset_test(&set, &supply, EFFORT_CHECK, violation);
-    taskset_free(&set);
+    uint32_t *group_of = NEW_ARRAY(uint32_t, spec->task_count); /* from 1 */
+    uint32_t *slot_counts = NEW_ARRAY(uint32_t, cluster->group_count);
+    struct locking *locking = locking_of(spec->tasks, spec->task_count, 0);
+    bool sound = true;
+    for (size_t i = 0; i < slots.count; i++)
+        slot_counts[slots.items[i].group]++;
+    for (uint32_t g = 0; g < cluster->group_count; g++) {
+        for (uint32_t i = 0; sound && i < cluster->groups[g].task_count; i++) {
+            uint32_t task = cluster->groups[g].tasks[i];
+            sound = task < spec->task_count && !group_of[task];
+            if (sound)
+                group_of[task] = g + 1;
+        }
+    }
+    /* Outside its slots a program's threads all run alike, so one could take a lock twice. */
+    uint32_t slots_allowed = spec->has_threads ? 0 : 1;
+    for (uint32_t i = 0; sound && i < spec->task_count; i++)
+        sound = group_of[i] && group_of[i] == group_of[locking[i].first] &&
+                (!locking[i].blocking || slot_counts[group_of[i] - 1] <= slots_allowed);
+    free(locking);
+    free(slot_counts);
+    free(group_of);
+    return sound;
+}
+
+static enum obstacle obstacle_for(const struct cluster *spec, enum verdict verdict)
+{
     if (verdict == VERDICT_UNKNOWN)
         return spec->scheduler == SCHEDULER_LLF ? OBSTACLE_NO_TEST : OBSTACLE_WORK_BOUND;
     if (verdict == VERDICT_FAILED)
@@ -63,14 +107,137 @@ static enum obstacle check_cluster(const struct plan *plan, const struct planned
     return OBSTACLE_NONE;
 }
 
-void plan_verify(struct plan *plan)
+/* One group under test, and what is found. */
+struct subject {
+    const struct cluster *spec;
+    const struct taskset *all;
+    const struct planned_group *group;
+    uint32_t cluster, index;
+    struct slots slots;
+    struct violation violation;
+    ns_t wait;
+};
+
+static bool supply_of(const struct check *check, const struct subject *subject, struct supply *supply)
 {
-    plan->failure = (struct failure){.cluster = NO_INDEX};
-    plan->schedulable = cpus_are_not_shared(plan);
-    if (!plan->schedulable) {
-        plan->failure.obstacle = OBSTACLE_TABLE;
-        return;
+    const struct slot *slots = subject->slots.items;
+    ns_t delay = 0;
+    for (size_t i = 0; i < subject->slots.count; i++) {
+        delay = max_i64(delay, check->loads[slots[i].cpu].delay);
+        /* No lane is in two places at once, however late its slots are. */
+        if (i > 0 && slots[i - 1].lane == slots[i].lane &&
+            slots[i - 1].end + (slots[i - 1].cpu == slots[i].cpu ? 0 : check->loads[slots[i - 1].cpu].delay) > slots[i].start)
+            return false;
     }
+    const struct share *share = &subject->group->share;
+    bool made = supply_from_slots(supply, &check->plan->frame, share->lanes, slots, subject->slots.count);
+    supply->delay = delay;
+    /* The tests for several lanes take them to open and close when the table says. */
+    bool shifts = subject->group->task_count && share->lanes > 1 && (delay || subject->spec->has_threads);
+    return made && !shifts && supply->budget >= max_i64(1, share_budget(share));
+}
+
+static enum obstacle check_slots(const struct check *check, struct subject *subject)
+{
+    const struct frame *frame = &check->plan->frame;
+    struct supply supply;
+    if (!supply_of(check, subject, &supply))
+        return OBSTACLE_TABLE;
+    subject->wait = supply_window_for(&supply, 1) - 1;
+    if (subject->group->task_count == 0)
+        return OBSTACLE_NONE;
+    enum verdict verdict = VERDICT_UNKNOWN;
+    if (subject->spec->has_threads) {
+        struct thread_set set = thread_set_make(subject->spec, subject->all, subject->group, frame->switch_cost);
+        verdict = threads_test_in_slots(&set, frame, &supply, &subject->violation);
+        thread_set_free(&set);
+    } else {
+        struct taskset set = taskset_subset(subject->all, subject->group);
+        verdict = taskset_test(&set, &supply, EFFORT_CHECK, &subject->violation);
+        taskset_free(&set);
+    }
+    return obstacle_for(subject->spec, verdict);
+}
+
+static enum obstacle check_whole_cpu(const struct check *check, struct subject *subject)
+{
+    const struct planned_group *group = subject->group;
+    if (subject->slots.count != 1 || group->share.lanes != 1 || !cluster_has_jobs(subject->spec) ||
+        subject->spec->scheduler != SCHEDULER_EDF || group->rest_deadline <= 0 || group->rest_deadline > REST_PERIOD)
+        return OBSTACLE_TABLE;
+    struct taskset set = taskset_subset(subject->all, group);
+    enum verdict verdict = taskset_test_whole_cpu(&set, &check->plan->frame, group->rest_deadline, EFFORT_CHECK, &subject->violation);
+    taskset_free(&set);
+    return obstacle_for(subject->spec, verdict);
+}
+
+static enum obstacle check_prompt(const struct check *check, struct subject *subject)
+{
+    const struct plan *plan = check->plan;
+    const struct prompt *prompt = NULL;
+    uint32_t found = 0;
+    for (size_t i = 0; i < plan->table.prompt_count; i++)
+        if (plan->table.prompts[i].cluster == subject->cluster && plan->table.prompts[i].group == subject->index && ++found)
+            prompt = &plan->table.prompts[i];
+    if (!prompt || found > 1 || subject->group->share.lanes != 1 || prompt->budget < subject->group->share.last ||
+        (subject->group->task_count && !subject->spec->has_threads))
+        return OBSTACLE_TABLE;
+    struct prompts above = table_prompts(&plan->table, prompt->cpu);
+    above.count = (uint32_t)(prompt - above.items);
+    subject->wait = prompt_wait(&plan->frame, above);
+    if (!subject->spec->has_threads)
+        return OBSTACLE_NONE;
+    struct thread_set set = thread_set_make(subject->spec, subject->all, subject->group, plan->frame.switch_cost);
+    struct prompt need = threads_need(&set, &plan->frame, check->slots_on[prompt->cpu] > 0, prompt->background);
+    enum verdict verdict = threads_test_prompt(&set, &plan->frame, above, &subject->violation);
+    thread_set_free(&set);
+    if (prompt->budget < need.budget || prompt->levels < need.levels || prompt->depth - prompt->budget < need.depth - need.budget)
+        return OBSTACLE_TABLE;
+    return obstacle_for(subject->spec, verdict);
+}
+
+/* A lane is on one CPU at a time, even when it uses spare time. */
+static uint32_t concurrency_of(const struct check *check, uint32_t index, struct slots slots)
+{
+    uint32_t cpus = 0;
+    for (size_t i = 0; i < slots.count; i++) {
+        cpus += check->seen_by[slots.items[i].cpu] != index + 1;
+        check->seen_by[slots.items[i].cpu] = index + 1;
+    }
+    for (size_t i = 0; i < check->plan->table.prompt_count; i++)
+        cpus += check->plan->table.prompts[i].cluster == index;
+    return min_u32(cpus, cluster_lanes(&check->plan->clusters[index]));
+}
+
+static struct failure check_cluster(const struct check *check, struct planned_cluster *cluster, uint32_t index, struct slots slots)
+{
+    static enum obstacle (*const checks[])(const struct check *, struct subject *) = {
+        [SERVICE_SLOTS] = check_slots, [SERVICE_WHOLE_CPU] = check_whole_cpu, [SERVICE_PROMPT] = check_prompt};
+    const struct cluster *spec = &cluster->spec;
+    struct failure failure = {.cluster = index};
+    cluster->concurrency = concurrency_of(check, index, slots);
+    cluster->latency = 0;
+    if (!groups_hold_the_tasks(cluster, slots) || (spec->concurrency && cluster->concurrency > spec->concurrency) ||
+        cluster_budget(cluster) < mul_div_up(spec->reserve, check->plan->frame.length, PPM_ONE))
+        failure.obstacle = OBSTACLE_TABLE;
+    struct taskset all = cluster_taskset(spec, check->plan->frame.switch_cost);
+    for (uint32_t g = 0; g < cluster->group_count && !failure.obstacle; g++) {
+        struct subject subject = {.spec = spec, .all = &all, .group = &cluster->groups[g], .cluster = index, .index = g, .slots = {.items = slots.items}};
+        for (; slots.count && slots.items->group == g; slots.items++, slots.count--)
+            subject.slots.count++;
+        failure.obstacle = checks[subject.group->service](check, &subject);
+        failure.violation = subject.violation;
+        failure.violation.task = subject.violation.task < subject.group->task_count ? subject.group->tasks[subject.violation.task] : NO_INDEX;
+        cluster->latency = max_i64(cluster->latency, subject.wait);
+    }
+    taskset_free(&all);
+    if (!failure.obstacle && spec->latency && cluster->latency > spec->latency)
+        failure.obstacle = OBSTACLE_LATENCY;
+    return failure;
+}
+
+static void check_clusters(const struct check *check, struct plan *plan)
+{
     size_t total = plan->table.count;
     struct slot *slots = memory_copy(plan->table.slots, total, sizeof *slots);
     qsort(slots, total, sizeof *slots, compare_by_lane);
@@ -79,14 +246,27 @@ void plan_verify(struct plan *plan)
         size_t first = end;
         while (end < total && slots[end].cluster == c)
             end++;
-        struct failure failure = {.cluster = c};
-        failure.obstacle =
-            check_cluster(plan, &plan->clusters[c], slots + first, end - first, &failure.violation);
+        struct failure failure = check_cluster(check, &plan->clusters[c], c, (struct slots){.items = slots + first, .count = end - first});
         plan->clusters[c].proved = failure.obstacle == OBSTACLE_NONE;
-        if (plan->schedulable && !plan->clusters[c].proved) {
-            plan->schedulable = false;
+        if (!plan->failure.obstacle && failure.obstacle)
             plan->failure = failure;
-        }
     }
     free(slots);
+}
+
+void plan_verify(struct plan *plan)
+{
+    uint32_t cpus = plan->cpus.count;
+    struct check check = {.plan = plan, .loads = NEW_ARRAY(struct prompt_load, cpus), .slots_on = NEW_ARRAY(uint32_t, cpus), .seen_by = NEW_ARRAY(uint32_t, cpus)};
+    for (uint32_t cpu = 0; cpu < cpus; cpu++)
+        check.loads[cpu] = prompt_load(&plan->frame, table_prompts(&plan->table, cpu));
+    plan->failure = (struct failure){.cluster = NO_INDEX};
+    if (cpus_are_not_overbooked(&check))
+        check_clusters(&check, plan);
+    else
+        plan->failure.obstacle = OBSTACLE_TABLE;
+    plan->schedulable = plan->failure.obstacle == OBSTACLE_NONE;
+    free(check.loads);
+    free(check.slots_on);
+    free(check.seen_by);
 }

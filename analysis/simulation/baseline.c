@@ -9,8 +9,8 @@ static void add_tasks(struct cluster *all, const struct task *tasks, uint32_t co
 {
     for (uint32_t i = 0; i < count; i++) {
         struct task *task = APPEND(struct task, all->tasks, all->task_count);
-        *task = tasks[i];
-        task->name = text_copy(tasks[i].name);
+        *task = task_copy(&tasks[i]);
+        task->timing.triggered = false;
     }
 }
 
@@ -20,19 +20,23 @@ void baseline_plan(const struct system *system, enum baseline baseline, struct p
     *plan = (struct plan){.fits = true,
                           .failure = {.obstacle = OBSTACLE_NO_TEST},
                           .cpus = system->cpus,
-                          .frame = {NS_PER_S, NS_PER_S, 0},
+                          .frame = {.length = NS_PER_S, .usable = NS_PER_S},
                           .clusters = NEW(struct planned_cluster),
                           .cluster_count = 1,
-                          .table = {NEW_ARRAY(struct slot, cpus), cpus}};
+                          .table = {.slots = NEW_ARRAY(struct slot, cpus), .count = cpus}};
     struct cluster *all = &plan->clusters[0].spec;
     all->name = text_copy(baseline_names[baseline]);
     all->scheduler = baseline == BASELINE_LLF ? SCHEDULER_LLF : SCHEDULER_EDF;
     for (uint32_t c = 0; c < system->cluster_count; c++)
         add_tasks(all, system->clusters[c].tasks, system->clusters[c].task_count);
     add_tasks(all, system->tasks, system->task_count);
-    plan->clusters[0].share = share_full(&plan->frame, cpus);
+    struct planned_group *group = APPEND(struct planned_group, plan->clusters->groups, plan->clusters->group_count);
+    group->share = share_full(&plan->frame, cpus);
+    for (uint32_t i = 0; i < all->task_count; i++)
+        *APPEND(uint32_t, group->tasks, group->task_count) = i;
+    plan->clusters->concurrency = cpus;
     for (uint32_t cpu = 0; cpu < cpus; cpu++)
-        plan->table.slots[cpu] = (struct slot){0, NS_PER_S, cpu, 0, cpu};
+        plan->table.slots[cpu] = (struct slot){.end = NS_PER_S, .cpu = cpu, .lane = cpu};
 }
 
 static bool is_heavier(const struct timing *a, const struct timing *b)
@@ -54,7 +58,7 @@ static bool fp_edf_favours(const struct core *core, uint32_t task, uint32_t cpus
 
 void baseline_apply(struct simulator *simulator, enum baseline baseline)
 {
-    struct core *core = &simulator->clusters[0]->core;
+    struct core *core = &simulated_group(simulator->clusters, 0)->core;
     uint32_t cpus = simulator->plan->cpus.count;
     if (baseline == BASELINE_EDZL)
         core->policy = POLICY_EDZL;

@@ -1,264 +1,273 @@
 #include "analysis/simulation/simulator.h"
 
 #include "analysis/model/memory.h"
+#include "analysis/simulation/prompt_programs.h"
 
 struct simulated_cpu {
-    struct cursor cursor;
-    struct span span;
-    struct simulated_cluster *cluster; /* NULL outside a slot */
-    uint32_t task;
-    ns_t busy_from; /* when the last decision comes into force */
+    struct sink stamp; /* adds the CPU to its events */
+    struct sink *sink;
+    struct cpu_scheduler scheduler;
+    struct prompt_programs prompts;
+    ns_t alarm;    /* that its dispatcher sleeps for */
+    ns_t job_end;  /* on the clock that prompt groups stop */
+    ns_t finished; /* when that came, or NS_NEVER */
+    ns_t in_force; /* when the last decision is, on that clock */
+    ns_t prompts_at;
+    bool woken;
 };
 
-static struct simulated_cluster *cluster_new(const struct simulator *simulator, uint32_t index)
+static struct simulated_cluster cluster_new(const struct simulator *simulator, uint32_t index)
 {
     const struct planned_cluster *planned = &simulator->plan->clusters[index];
-    const struct cluster *spec = &planned->spec;
-    const struct scenario *scenario = &simulator->scenario;
-    struct simulated_cluster *cluster = NEW(struct simulated_cluster);
-    cluster->cpu_of_lane = NEW_ARRAY(uint32_t, planned->share.lanes);
-    cluster->tasks = NEW_ARRAY(struct simulated_task, spec->task_count);
-    cluster->unmodified = spec->unmodified;
-    struct core *core = &cluster->core;
-    core_init(core, spec, index, planned->share.lanes, simulator->plan->frame.switch_cost);
-    core->random.state = scenario->seed * CPUS_MAX + index;
-    for (uint32_t i = 0; i < spec->task_count; i++) {
-        const struct task *task = &spec->tasks[i];
-        bool whole = cluster_has_program(spec) || scenario->worst_case;
-        cluster->tasks[i].work =
-            whole && task->spin == SPIN_DEFAULT ? task->timing.wcet : task_spin(task);
-        core->tasks[i].arrival = scenario->sporadic ? ARRIVAL_RANDOM : ARRIVAL_PERIODIC;
-        bool delayed = scenario->sporadic && random_next(&core->random) % 2;
-        ns_t delay = delayed ? random_between(&core->random, 0, task->timing.period - 1) : 0;
-        core_activate(core, i, simulator->now + scenario->phase + delay);
-    }
+    uint32_t tasks = planned->spec.task_count;
+    struct simulated_cluster cluster = {.groups = NEW_ARRAY(struct reservation *, planned->group_count), .group_count = planned->group_count, .task_count = tasks,
+                                        .tasks = NEW_ARRAY(struct simulated_task, tasks), .counters = NEW_ARRAY(struct task_counters, tasks)};
+    for (uint32_t g = 0; g < cluster.group_count; g++)
+        cluster.groups[g] = &simulated_group_new(simulator->plan, index, g, simulator->scenario, simulator->now, cluster.tasks, cluster.counters)->reservation;
     return cluster;
 }
 
-static void cluster_delete(struct simulated_cluster *cluster)
+static void cluster_delete(struct simulator *simulator, struct simulated_cluster *cluster)
 {
-    if (!cluster)
-        return;
-    core_free(&cluster->core);
+    for (uint32_t g = 0; g < cluster->group_count; g++) {
+        simulator->machine.overrunning -= cluster->groups[g]->has_overrun;
+        simulated_group_delete(simulated_group(cluster, g));
+    }
+    free(cluster->groups);
     free(cluster->tasks);
-    free(cluster->cpu_of_lane);
-    free(cluster);
+    free(cluster->counters);
+}
+
+static void wake(struct machine *machine, uint32_t cpu)
+{
+    struct simulator *simulator = (struct simulator *)machine;
+    simulator->cpus[cpu].woken = true;
+    heap_set(&simulator->wakes, cpu, simulator->now);
 }
 
 static void start_table(struct simulator *simulator)
 {
     const struct plan *plan = simulator->plan;
+    struct reservation ***groups = NEW_ARRAY(struct reservation **, plan->cluster_count);
+    for (uint32_t c = 0; c < plan->cluster_count; c++) {
+        groups[c] = simulator->clusters[c].groups;
+        for (uint32_t g = 0; g < simulator->clusters[c].group_count; g++) {
+            struct simulated_group *group = simulated_group(&simulator->clusters[c], g);
+            group->core.cluster = group->reservation.cluster = c;
+            if (group->has_triggers)
+                *APPEND(struct simulated_group *, simulator->triggering, simulator->triggering_count) = group;
+        }
+    }
+    timetable_init(&simulator->timetable, plan, groups);
+    free(groups);
     for (uint32_t c = 0; c < plan->cpus.count; c++) {
-        simulator->cpus[c] = (struct simulated_cpu){
-            cursor_make(&plan->table, plan->frame.length, c), .task = NO_INDEX};
-        if (simulator->cpus[c].cursor.count)
-            heap_set(&simulator->wakes, c, simulator->now);
-        else
-            heap_remove(&simulator->wakes, c);
+        struct simulated_cpu *cpu = &simulator->cpus[c];
+        cpu_follow(&cpu->scheduler, &simulator->timetable);
+        prompt_programs_init(&cpu->prompts, &simulator->timetable, c, simulator->now);
+        cpu->job_end = cpu->finished = NS_NEVER;
+        wake(&simulator->machine, c);
     }
 }
 
 static void stamp_cpu(struct sink *sink, const struct event *event)
 {
-    const struct simulator *simulator = (struct simulator *)sink;
+    const struct simulated_cpu *cpu = (struct simulated_cpu *)sink;
     struct event stamped = *event;
-    stamped.cpu = simulator->stepping;
-    sink_emit(simulator->sink, stamped);
-}
-
-static struct sink *sink_on(struct simulator *simulator, uint32_t cpu)
-{
-    simulator->stepping = cpu;
-    return simulator->sink ? &simulator->stamp : NULL;
+    stamped.cpu = cpu->scheduler.index;
+    sink_emit(cpu->sink, stamped);
 }
 
 void simulator_init(struct simulator *simulator, const struct plan *plan, struct scenario scenario,
                     struct sink *sink)
 {
-    *simulator = (struct simulator){{stamp_cpu},
-                                    0,
-                                    plan,
-                                    scenario,
-                                    sink,
-                                    NEW_ARRAY(struct simulated_cluster *, plan->cluster_count),
-                                    NEW_ARRAY(struct simulated_cpu, plan->cpus.count),
-                                    .due = NEW_ARRAY(uint32_t, plan->cpus.count)};
-    heap_init(&simulator->wakes, plan->cpus.count);
+    uint32_t cpus = plan->cpus.count;
+    *simulator = (struct simulator){.machine = {.wake = wake, .cpus = NEW_ARRAY(struct cpu_scheduler *, cpus), .cpu_count = cpus, .spare_outside_slots = true},
+                                    .plan = plan, .scenario = scenario, .sink = sink,
+                                    .clusters = NEW_ARRAY(struct simulated_cluster, plan->cluster_count),
+                                    .cpus = NEW_ARRAY(struct simulated_cpu, cpus),
+                                    .due = NEW_ARRAY(uint32_t, cpus)};
+    heap_init(&simulator->wakes, cpus);
+    for (uint32_t c = 0; c < cpus; c++) {
+        simulator->cpus[c] = (struct simulated_cpu){.stamp = {stamp_cpu}, .sink = sink, .scheduler = {.machine = &simulator->machine, .index = c}};
+        simulator->machine.cpus[c] = &simulator->cpus[c].scheduler;
+    }
     for (uint32_t c = 0; c < plan->cluster_count; c++)
         simulator->clusters[c] = cluster_new(simulator, c);
     start_table(simulator);
 }
 
-static void charge(struct simulator *simulator, uint32_t index)
+static struct moment moment_of(struct simulated_cpu *cpu, ns_t now)
 {
-    struct simulated_cpu *cpu = &simulator->cpus[index];
-    struct simulated_cluster *cluster = cpu->cluster;
-    if (!cluster)
-        return;
-    ns_t now = simulator->now;
-    ns_t used = max_i64(0, now - cpu->busy_from);
-    ns_t finished = NS_NEVER;
-    if (cpu->task != NO_INDEX && used > 0) {
-        struct simulated_task *task = &cluster->tasks[cpu->task];
-        if (task->cpu != NO_INDEX) {
-            task->preemptions += task->stopped_at < cpu->busy_from;
-            task->migrations += task->cpu != index;
-        }
-        task->cpu = index;
-        task->stopped_at = now;
-        task->left -= used;
-        finished = task->left == 0 ? now : NS_NEVER;
-        sink_emit(simulator->sink, (struct event){EVENT_RUN, index, cluster->core.cluster,
-                                                  cpu->task, task->job, cpu->busy_from, now, 0});
-    }
+    return (struct moment){.now = now, .due = now, .reached = now, .stolen = cpu->prompts.stolen, .shift = cpu->prompts.shift,
+                           .sink = cpu->sink ? &cpu->stamp : NULL};
+}
+
+static void account(struct simulated_cpu *cpu, ns_t now, bool close)
+{
+    struct cpu_scheduler *scheduler = &cpu->scheduler;
+    const struct assignment *ran = &scheduler->assignment;
+    struct moment moment = moment_of(cpu, now);
+    ns_t used = max_i64(0, now - moment.stolen - ran->since);
     /* A program without tasks is taken to use all that it gets. */
-    if (cpu->task != NO_INDEX || cluster->core.task_count == 0)
-        cluster->cpu_time += used;
-    cpu->busy_from = max_i64(cpu->busy_from, now);
-    core_charge(&cluster->core, cpu->span.slot->lane, now, used, finished,
-                sink_on(simulator, index));
+    struct reservation *user = scheduler->owner && !scheduler->owner->core && !ran->reservation ? scheduler->owner : ran->reservation;
+    struct simulated_group *group = (struct simulated_group *)user;
+    if (group)
+        group->cpu_time += used;
+    bool done = ran->reservation && simulated_run(group, ran->task, scheduler->index, now, used);
+    cpu_account(scheduler, &moment, done ? min_i64(now, cpu->finished) : NS_NEVER, 0, close);
+    cpu->job_end = cpu->finished = NS_NEVER;
 }
 
-static void close_slot(struct simulator *simulator, uint32_t index)
+static void decide(struct simulator *simulator, struct simulated_cpu *cpu)
 {
-    struct simulated_cpu *cpu = &simulator->cpus[index];
-    if (!cpu->cluster)
-        return;
-    core_close(&cpu->cluster->core, cpu->span.slot->lane);
-    sink_emit(simulator->sink, (struct event){EVENT_SLOT, index, cpu->cluster->core.cluster,
-                                              NO_INDEX, 0, cpu->span.start, simulator->now, 0});
-    cpu->cluster = NULL;
-    cpu->task = NO_INDEX;
-}
-
-static void open_span(struct simulator *simulator, uint32_t index)
-{
-    struct simulated_cpu *cpu = &simulator->cpus[index];
-    const struct frame *frame = &simulator->plan->frame;
-    cpu->span = cursor_seek(&cpu->cursor, simulator->now);
-    if (!cpu->span.slot) {
-        heap_set(&simulator->wakes, index, cpu->span.end);
-        return;
-    }
-    /* A whole CPU that costs nothing to switch has no boundaries. */
-    if (cpu->span.end - cpu->span.start == frame->length && frame->switch_cost == 0)
-        cpu->span.end = NS_NEVER;
-    cpu->cluster = simulator->clusters[cpu->span.slot->cluster];
-    cpu->busy_from = simulator->now + frame->switch_cost;
-    cpu->cluster->cpu_of_lane[cpu->span.slot->lane] = index;
-    core_open(&cpu->cluster->core, cpu->span.slot->lane, cpu->span.end);
-}
-
-static void decide(struct simulator *simulator, uint32_t index)
-{
-    struct simulated_cpu *cpu = &simulator->cpus[index];
-    struct simulated_cluster *cluster = cpu->cluster;
-    struct core *core = &cluster->core;
-    struct decision decision =
-        core_decide(core, cpu->span.slot->lane, simulator->now, sink_on(simulator, index));
+    struct cpu_scheduler *scheduler = &cpu->scheduler;
+    struct assignment *assignment = &scheduler->assignment;
+    struct moment moment = moment_of(cpu, simulator->now);
+    bool same_slot = scheduler->owner != NULL;
+    cpu->woken = false;
+    cpu_decide(scheduler, &moment);
     simulator->decisions++;
-    cpu->task = decision.task;
-    if (!cluster->unmodified)
-        cpu->busy_from = simulator->now + simulator->plan->frame.switch_cost;
-    ns_t wake = min_i64(decision.wake, cpu->span.end);
-    if (decision.task != NO_INDEX) {
-        struct simulated_task *task = &cluster->tasks[decision.task];
-        if (task->job != core->tasks[decision.task].job.number) {
-            task->job = core->tasks[decision.task].job.number;
-            task->left = task->work;
-            task->cpu = NO_INDEX;
-        }
-        wake = min_i64(wake, cpu->busy_from + min_i64(decision.budget, task->left));
-    }
-    heap_set(&simulator->wakes, index, wake);
+    /* No dispatcher wakes for the jobs of an unmodified program. */
+    if (same_slot && scheduler->owner->opaque)
+        assignment->since = max_i64(cpu->in_force, simulator->now - moment.stolen);
+    cpu->in_force = assignment->since;
+    assignment->began = assignment->since + moment.stolen;
+    if (assignment->reservation)
+        cpu->job_end = assignment->since + simulated_start((struct simulated_group *)assignment->reservation, assignment->task);
+    cpu->alarm = cpu_alarm(scheduler, &moment).at;
 }
 
-static void wake_lanes(struct simulator *simulator, struct simulated_cluster *cluster)
+/* Whether its dispatcher has the CPU and something to decide. */
+static bool is_due(struct simulated_cpu *cpu, ns_t now)
 {
-    uint32_t lane = core_lane_to_wake(&cluster->core, simulator->now);
-    if (lane != NO_INDEX)
-        heap_set(&simulator->wakes, cluster->cpu_of_lane[lane], simulator->now);
+    struct moment moment = moment_of(cpu, now);
+    if (!cpu->prompts.running && now - moment.stolen >= cpu->job_end)
+        cpu->finished = min_i64(cpu->finished, now);
+    cpu->prompts_at = prompt_programs_advance(&cpu->prompts, now, moment.sink);
+    if (prompt_programs_have_cpu(&cpu->prompts))
+        return false;
+    moment = moment_of(cpu, now);
+    if (cpu->woken || now - moment.stolen >= cpu->job_end)
+        return true;
+    if (now < cpu->alarm)
+        return false;
+    if (cpu_alarm(&cpu->scheduler, &moment).at <= now)
+        return true;
+    prompt_programs_bill(&cpu->prompts);
+    moment = moment_of(cpu, now);
+    cpu->alarm = cpu_alarm(&cpu->scheduler, &moment).at;
+    return false;
+}
+
+static void sleep_until_due(struct simulator *simulator, uint32_t index)
+{
+    const struct simulated_cpu *cpu = &simulator->cpus[index];
+    ns_t own = cpu->woken ? simulator->now : min_i64(cpu->alarm, cpu->job_end + cpu->prompts.stolen);
+    heap_set(&simulator->wakes, index, prompt_programs_have_cpu(&cpu->prompts) ? cpu->prompts_at : min_i64(own, cpu->prompts_at));
+}
+
+static uint32_t first_due(const struct simulator *simulator)
+{
+    uint32_t first = heap_first(&simulator->wakes);
+    return first != NO_INDEX && simulator->wakes.keys[first] == simulator->now ? first : NO_INDEX;
 }
 
 /* All that ends at an instant ends before anything starts there. */
 static void step(struct simulator *simulator)
 {
     uint32_t count = 0;
-    for (uint32_t first; (first = heap_first(&simulator->wakes)) != NO_INDEX &&
-                         simulator->wakes.keys[first] == simulator->now;) {
+    for (uint32_t first; (first = first_due(simulator)) != NO_INDEX;) {
         heap_remove(&simulator->wakes, first);
-        simulator->due[count++] = first;
-        charge(simulator, first);
-    }
-    for (uint32_t i = 0; i < count; i++) {
-        struct simulated_cpu *cpu = &simulator->cpus[simulator->due[i]];
-        struct simulated_cluster *closing = cpu->cluster;
-        if (closing && cpu->span.end <= simulator->now) {
-            close_slot(simulator, simulator->due[i]);
-            wake_lanes(simulator, closing);
-        }
+        if (is_due(&simulator->cpus[first], simulator->now))
+            simulator->due[count++] = first;
+        else
+            sleep_until_due(simulator, first);
     }
     for (uint32_t i = 0; i < count; i++)
-        if (!simulator->cpus[simulator->due[i]].cluster)
-            open_span(simulator, simulator->due[i]);
+        account(&simulator->cpus[simulator->due[i]], simulator->now, false);
     for (uint32_t i = 0; i < count; i++) {
-        struct simulated_cluster *cluster = simulator->cpus[simulator->due[i]].cluster;
-        if (cluster) {
-            decide(simulator, simulator->due[i]);
-            wake_lanes(simulator, cluster);
-        }
+        decide(simulator, &simulator->cpus[simulator->due[i]]);
+        sleep_until_due(simulator, simulator->due[i]);
+    }
+}
+
+/* A trigger wakes each open lane of its group. */
+static void send_triggers(struct simulator *simulator)
+{
+    simulator->next_trigger = NS_NEVER;
+    for (uint32_t i = 0; i < simulator->triggering_count; i++) {
+        const struct reservation *reservation = &simulator->triggering[i]->reservation;
+        ns_t next = NS_NEVER;
+        bool sent = simulated_triggers(simulator->triggering[i], simulator->now, &next);
+        for (uint32_t lane = 0; sent && lane < reservation->lane_count; lane++)
+            if (reservation->lanes[lane].cpu != NO_INDEX)
+                wake(&simulator->machine, reservation->lanes[lane].cpu);
+        simulator->next_trigger = min_i64(simulator->next_trigger, next);
     }
 }
 
 void simulator_advance(struct simulator *simulator, ns_t until)
 {
-    for (uint32_t first; (first = heap_first(&simulator->wakes)) != NO_INDEX &&
-                         simulator->wakes.keys[first] < until;) {
-        simulator->now = simulator->wakes.keys[first];
+    for (;;) {
+        send_triggers(simulator);
+        ns_t next = min_i64(simulator->wakes.keys[heap_first(&simulator->wakes)], simulator->next_trigger);
+        if (next >= until)
+            break;
+        simulator->now = next;
+        send_triggers(simulator);
         step(simulator);
     }
     simulator->now = until;
 }
 
-static void close_all(struct simulator *simulator)
+static void stop_table(struct simulator *simulator)
 {
-    for (uint32_t c = 0; c < simulator->plan->cpus.count; c++) {
-        charge(simulator, c);
-        close_slot(simulator, c);
+    for (uint32_t c = 0; c < simulator->machine.cpu_count; c++) {
+        struct simulated_cpu *cpu = &simulator->cpus[c];
+        cpu->prompts.look_at = NS_NEVER;
+        prompt_programs_advance(&cpu->prompts, simulator->now, moment_of(cpu, 0).sink);
+        account(cpu, simulator->now, true);
+        prompt_programs_free(&cpu->prompts);
     }
+    simulator->triggering_count = 0;
 }
 
 void simulator_adopt(struct simulator *simulator, const struct plan *plan, const uint32_t *origins)
 {
-    close_all(simulator);
-    struct simulated_cluster **before = simulator->clusters;
+    stop_table(simulator);
+    timetable_free(&simulator->timetable);
+    struct simulated_cluster *before = simulator->clusters;
     uint32_t before_count = simulator->plan->cluster_count;
     simulator->plan = plan;
-    simulator->clusters = NEW_ARRAY(struct simulated_cluster *, plan->cluster_count);
+    simulator->clusters = NEW_ARRAY(struct simulated_cluster, plan->cluster_count);
     for (uint32_t c = 0; c < plan->cluster_count; c++) {
-        simulator->clusters[c] =
-            origins[c] == NO_INDEX ? cluster_new(simulator, c) : before[origins[c]];
-        simulator->clusters[c]->core.cluster = c;
+        simulator->clusters[c] = origins[c] == NO_INDEX ? cluster_new(simulator, c) : before[origins[c]];
         if (origins[c] != NO_INDEX)
-            before[origins[c]] = NULL;
+            before[origins[c]] = (struct simulated_cluster){0};
     }
     for (uint32_t c = 0; c < before_count; c++)
-        cluster_delete(before[c]);
+        cluster_delete(simulator, &before[c]);
     free(before);
     start_table(simulator);
 }
 
 void simulator_finish(struct simulator *simulator)
 {
-    close_all(simulator);
+    stop_table(simulator);
     for (uint32_t c = 0; c < simulator->plan->cluster_count; c++)
-        core_finish(&simulator->clusters[c]->core, simulator->now, simulator->sink);
+        for (uint32_t g = 0; g < simulator->clusters[c].group_count; g++)
+            core_finish(&simulated_group(&simulator->clusters[c], g)->core, simulator->now, simulator->sink);
 }
 
 void simulator_free(struct simulator *simulator)
 {
+    for (uint32_t c = 0; c < simulator->machine.cpu_count; c++)
+        prompt_programs_free(&simulator->cpus[c].prompts);
     for (uint32_t c = 0; c < simulator->plan->cluster_count; c++)
-        cluster_delete(simulator->clusters[c]);
+        cluster_delete(simulator, &simulator->clusters[c]);
+    timetable_free(&simulator->timetable);
+    free(simulator->machine.cpus);
+    free(simulator->triggering);
     free(simulator->clusters);
     free(simulator->cpus);
     free(simulator->due);

@@ -2,48 +2,39 @@
 #ifndef MPRX_SIMULATION_SIMULATOR_H
 #define MPRX_SIMULATION_SIMULATOR_H
 
-#include "analysis/model/plan.h"
-#include "analysis/scheduler/core.h"
-#include "analysis/scheduler/cursor.h"
-
-struct scenario {
-    bool sporadic;   /* every task arrives at random, no closer than its period */
-    bool worst_case; /* a job without an explicit `spin` uses all of its wcet */
-    ns_t phase;      /* of the first releases against the frame */
-    uint64_t seed;
-};
-
-struct simulated_task {
-    ns_t work, left;
-    int64_t job;     /* that `left` belongs to */
-    uint32_t cpu;    /* where that job last ran, or NO_INDEX */
-    ns_t stopped_at; /* and until when */
-    int64_t preemptions, migrations;
-};
+#include "analysis/scheduler/cpu.h"
+#include "analysis/simulation/workload.h"
 
 struct simulated_cluster {
-    struct core core;
+    struct reservation **groups; /* each the start of a simulated_group */
+    uint32_t group_count;
+    uint32_t task_count;
     struct simulated_task *tasks;
-    uint32_t *cpu_of_lane;
-    bool unmodified;
-    ns_t cpu_time;
+    struct task_counters *counters;
 };
 
 struct simulated_cpu;
 
 struct simulator {
-    struct sink stamp; /* adds the CPU to the core's events */
-    uint32_t stepping;
+    struct machine machine;
     const struct plan *plan;
+    struct timetable timetable;
     struct scenario scenario;
     struct sink *sink;
-    struct simulated_cluster **clusters; /* as in the plan */
+    struct simulated_cluster *clusters; /* as in the plan */
     struct simulated_cpu *cpus;
     uint32_t *due;
     struct heap wakes;
-    ns_t now;
+    struct simulated_group **triggering;
+    uint32_t triggering_count;
+    ns_t now, next_trigger;
     int64_t decisions;
 };
+
+static inline struct simulated_group *simulated_group(const struct simulated_cluster *cluster, uint32_t group)
+{
+    return (struct simulated_group *)cluster->groups[group];
+}
 
 /* The plan must have a table, and must outlive its use here. `sink` may be NULL. */
 void simulator_init(struct simulator *simulator, const struct plan *plan, struct scenario scenario,

@@ -50,6 +50,8 @@ struct cluster *assembly_add_cluster(struct assembly *assembly, const char *name
     struct cluster *cluster = APPEND(struct cluster, system->clusters, system->cluster_count);
     cluster->name = text_copy(name);
     cluster->program.startup = STARTUP_DEFAULT;
+    cluster->strategy = STRATEGY_GLOBAL;
+    cluster->slack = SLACK_SPARE;
     enter(&assembly->cluster_names,
           (struct name){cluster->name, system->cluster_count - 1, at.line});
     return cluster;
@@ -64,6 +66,24 @@ struct cluster *assembly_find_cluster(const struct assembly *assembly, const cha
 bool assembly_has_task(const struct assembly *assembly, const char *name)
 {
     return find(&assembly->task_names, name) != NULL;
+}
+
+/* A holder runs on its own program's time, so no proof covers a lock that two programs share. */
+static bool claim_locks(struct assembly *assembly, uint32_t cluster, const struct task *task, struct position at)
+{
+    for (uint32_t i = 0; i < task->lock_count; i++) {
+        const char *name = task->locks[i].name;
+        const struct name *known = find(&assembly->lock_names, name);
+        if (known && known->index != cluster)
+            return source_fail(assembly->source, at, "put all that take it in one cluster; if they are two locks, rename one",
+                               "the lock '%.60s' is also taken in cluster '%s', on line %u", name,
+                               assembly->system->clusters[known->index].name, known->line);
+        if (!known && !name_is_free(assembly->source, &assembly->lock_names, "lock", name, at))
+            return false;
+        if (!known)
+            enter(&assembly->lock_names, (struct name){.text = name, .index = cluster, .line = at.line});
+    }
+    return true;
 }
 
 bool assembly_add_task(struct assembly *assembly, struct cluster *cluster, struct task task,
@@ -82,17 +102,18 @@ bool assembly_add_task(struct assembly *assembly, struct cluster *cluster, struc
                     time_brief(timing->deadline).text, time_brief(timing->period).text);
     if (timing->deadline == 0 || timing->deadline > timing->period)
         timing->deadline = timing->period;
-    task.name = text_copy(task.name);
+    task = task_copy(&task);
     if (cluster)
         *APPEND(struct task, cluster->tasks, cluster->task_count) = task;
     else
         *APPEND(struct task, system->tasks, system->task_count) = task;
-    enter(&assembly->task_names, (struct name){task.name, 0, at.line});
-    return true;
+    enter(&assembly->task_names, (struct name){.text = task.name, .line = at.line});
+    return !cluster || claim_locks(assembly, (uint32_t)(cluster - system->clusters), &task, at);
 }
 
 void assembly_free(struct assembly *assembly)
 {
     tdestroy(assembly->task_names, free);
+    tdestroy(assembly->lock_names, free);
     tdestroy(assembly->cluster_names, free);
 }

@@ -9,7 +9,7 @@
 struct assembly {
     struct source *source;
     struct system *system;
-    void *task_names, *cluster_names; /* tsearch() roots */
+    void *task_names, *cluster_names, *lock_names; /* tsearch() roots */
     uint32_t tasks;
 };
 

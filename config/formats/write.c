@@ -89,7 +89,7 @@ static void write_workload(struct writer *writer, const struct cluster *cluster)
     number(writer, "memory_max", program->memory_max);
     if (program->startup != STARTUP_DEFAULT)
         pair(writer, "startup", time_exact(program->startup).text);
-    if (cluster->slack != (cluster->task_count ? SLACK_NONE : SLACK_IDLE))
+    if (cluster->slack != cluster_default_slack(cluster))
         pair(writer, "slack", slack_names[cluster->slack]);
     choice(writer, "on_overrun", reaction_names, cluster->health.on_overrun);
     choice(writer, "on_miss", reaction_names, cluster->health.on_miss);
@@ -110,6 +110,16 @@ static void write_task(struct writer *writer, const struct task *task, const str
         pair(writer, "spin", "forever");
     else if (task->spin != SPIN_DEFAULT)
         pair(writer, "spin", time_exact(task->spin).text);
+    pair(writer, "comm", task->match.comm);
+    number(writer, "priority", task->match.priority);
+    number(writer, "nth", task->match.nth);
+    if (task->lock_count) {
+        word(writer, "locks");
+        open_map(writer, YAML_FLOW_MAPPING_STYLE);
+        for (uint32_t i = 0; i < task->lock_count; i++)
+            pair(writer, task->locks[i].name, time_exact(task->locks[i].hold).text);
+        close_map(writer);
+    }
     if (owner)
         write_workload(writer, owner);
     close_map(writer);
@@ -123,10 +133,16 @@ static void write_cluster(struct writer *writer, const struct cluster *cluster)
     number(writer, "concurrency", cluster->concurrency);
     if (cluster->reserve)
         pair(writer, "reserve", share_exact(cluster->reserve).text);
+    if (cluster->background)
+        pair(writer, "background", share_exact(cluster->background).text);
+    if (cluster->latency)
+        pair(writer, "latency", time_exact(cluster->latency).text);
+    if (cluster->strategy != cluster_default_strategy(cluster))
+        pair(writer, "strategy", strategy_names[cluster->strategy]);
     pair(writer, "spread", cluster->spread ? "true" : NULL);
     write_workload(writer, cluster);
     if (cluster->task_count) {
-        open_list(writer, "tasks", YAML_BLOCK_SEQUENCE_STYLE);
+        open_list(writer, cluster->has_threads ? "threads" : "tasks", YAML_BLOCK_SEQUENCE_STYLE);
         for (uint32_t i = 0; i < cluster->task_count; i++)
             write_task(writer, &cluster->tasks[i], NULL);
         close_list(writer);
@@ -161,7 +177,7 @@ static void write_settings(struct writer *writer, const struct system *system)
 
 static bool is_lone_task(const struct cluster *cluster)
 {
-    return cluster->unmodified && cluster->task_count > 0;
+    return cluster->unmodified && cluster->task_count > 0 && !cluster->has_threads;
 }
 
 static void write_members(struct writer *writer, const struct system *system)
