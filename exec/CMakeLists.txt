@@ -22,7 +22,7 @@ foreach(kind css js)
 endforeach()
 file(CONFIGURE OUTPUT page_assets.c CONTENT "${assets}")
 
-file(GLOB sources CONFIGURE_DEPENDS control/*.c dispatch/*.c doctor/*.c launch/*.c linux/*.c report/*/*.c
+file(GLOB sources CONFIGURE_DEPENDS control/*.c dispatch/*.c doctor/*.c groups/*.c launch/*.c profile/*.c watch/*.c linux/*.c report/*/*.c
      supervisor/*.c workload/*.c)
 add_library(mprx_exec STATIC ${sources} ${CMAKE_CURRENT_BINARY_DIR}/page_assets.c)
 target_link_libraries(mprx_exec PUBLIC mprx_config mprx_static PkgConfig::SYSTEM)

@@ -24,7 +24,9 @@ bool load_system(const struct options *options, struct system *system, struct tr
 
 static void draw_table(const struct plan *plan, const char *path, struct trouble *trouble)
 {
-    char *title = text_format("One frame of %s", time_brief(plan->frame.length).text);
+    char *title = text_format(
+        "One frame of %s%s", time_brief(plan->frame.length).text,
+        plan->table.prompt_count ? "; prompt programs, drawn last, run at any time" : "");
     struct chart chart = {title, &plan->cpus, plan->frame.length, NULL, 0};
     for (size_t s = 0; s < plan->table.count; s++) {
         const struct slot *slot = &plan->table.slots[s];
@@ -35,6 +37,20 @@ static void draw_table(const struct plan *plan, const char *path, struct trouble
     for (uint32_t cpu = 0; cpu < plan->cpus.count && plan->frame.usable < plan->frame.length; cpu++)
         *APPEND(struct bar, chart.bars, chart.count) = (struct bar){
             cpu, 0, BAR_FAINT, plan->frame.usable, plan->frame.length, "housekeeping gap"};
+    for (size_t p = 0; p < plan->table.prompt_count; p++) {
+        const struct prompt *prompt = &plan->table.prompts[p];
+        ns_t start =
+            p && prompt[-1].cpu == prompt->cpu
+                ? chart.bars[chart.count - 1].end
+                : prompt_load(&plan->frame, table_prompts(&plan->table, prompt->cpu)).limit;
+        *APPEND(struct bar, chart.bars, chart.count) =
+            (struct bar){.row = prompt->cpu,
+                         .colour = prompt->cluster,
+                         .style = BAR_SOLID,
+                         .start = start,
+                         .end = start + prompt->budget,
+                         .name = plan->clusters[prompt->cluster].spec.name};
+    }
     svg_write_chart(path, &chart, trouble);
     free(chart.bars);
     free(title);

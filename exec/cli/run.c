@@ -2,8 +2,11 @@
 
 #include "analysis/planning/planner.h"
 #include "exec/cli/planning.h"
+#include "exec/control/address.h"
 #include "exec/report/plans/plan_explain.h"
+#include "exec/report/runs/advice.h"
 #include "exec/report/runs/summary.h"
+#include "exec/supervisor/log.h"
 #include "exec/supervisor/supervisor.h"
 
 static bool admit(const struct options *options, struct plan *plan, struct trouble *trouble)
@@ -23,7 +26,7 @@ static bool admit(const struct options *options, struct plan *plan, struct troub
     return !trouble->cause;
 }
 
-static void run(const struct options *options, const struct system *system, struct plan *plan,
+static void run(const struct options *options, struct system *system, struct plan *plan,
                 struct outcome *outcome)
 {
     struct trace *trace =
@@ -32,14 +35,17 @@ static void run(const struct options *options, const struct system *system, stru
     if (outcome->trouble.cause)
         return;
     char *name = control_name(options->name ? options->name : options->input.path);
-    struct run_options settings = {
-        &options->input,   name,          options->duration ? options->duration : NS_NEVER,
-        options->unproven, options->json, trace};
+    struct run_options settings = {.input = &options->input,
+                                   .name = name,
+                                   .duration = options->duration ? options->duration : NS_NEVER,
+                                   .unproven = options->unproven,
+                                   .output_to_stderr = options->json,
+                                   .trace = trace};
     outcome->status = supervisor_run(plan, system, settings, &outcome->result, &outcome->trouble);
     outcome->print = summary_print;
-    if (trace)
-        trace_close(trace, get_int(outcome->result, "duration_ns"),
-                    get_int(outcome->result, "events_dropped"), &outcome->trouble);
+    /* After a reload, the system that was read at the start is no longer the one that ran. */
+    if (outcome->result && get_int(outcome->result, "reloads") == 0)
+        advice_add(outcome->result, system);
     free(name);
 }
 

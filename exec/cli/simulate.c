@@ -82,16 +82,22 @@ static json_object *summarise(const struct simulator *simulator)
     int64_t migrations = 0;
     bool lone_tasks = true;
     for (uint32_t c = 0, index = 0; c < plan->cluster_count; c++) {
-        const struct simulated_cluster *cluster = simulator->clusters[c];
-        summary_add_cluster(summary, &plan->clusters[c], &cluster->core, cluster->cpu_time);
-        lone_tasks = lone_tasks && cluster->core.task_count <= 1;
-        for (uint32_t i = 0; i < cluster->core.task_count; i++) {
+        const struct simulated_cluster *cluster = &simulator->clusters[c];
+        ns_t cpu_time = 0;
+        int64_t throttles = 0;
+        for (uint32_t g = 0; g < cluster->group_count; g++) {
+            cpu_time += simulated_group(cluster, g)->cpu_time;
+            throttles += simulated_group(cluster, g)->throttles;
+        }
+        summary_add_cluster(summary, &plan->clusters[c], cluster->counters, cpu_time, throttles);
+        lone_tasks = lone_tasks && cluster->task_count <= 1;
+        for (uint32_t i = 0; i < cluster->task_count; i++) {
             json_object *task = get_item(summary, "tasks", index++);
             put_int(task, "preemptions", cluster->tasks[i].preemptions);
             put_int(task, "migrations", cluster->tasks[i].migrations);
             preemptions += cluster->tasks[i].preemptions;
             migrations += cluster->tasks[i].migrations;
-            faults += counter_get(&cluster->core.tasks[i].counters.faults);
+            faults += counter_get(&cluster->counters[i].faults);
         }
     }
     put_int(summary, "misses_within_wcet", faults);
@@ -107,18 +113,17 @@ static void simulate(const struct options *options, const struct plan *plan,
                      struct outcome *outcome)
 {
     ns_t duration = options->duration ? options->duration : default_duration(plan);
-    struct observer observer = {
-        {observe},
-        plan,
-        NULL,
-        options->svg != NULL,
-        {"The simulated schedule; red marks are misses", &plan->cpus, duration, NULL, 0},
-        0};
+    struct observer observer = {.sink = {observe},
+                                .plan = plan,
+                                .draws = options->svg != NULL,
+                                .chart = {.title = "The simulated schedule; red marks are misses",
+                                          .rows = &plan->cpus,
+                                          .length = duration}};
     if (options->trace) {
         observer.trace = trace_open(options->trace, 0, false, &outcome->trouble);
         if (!observer.trace)
             return;
-        trace_plan(observer.trace, plan, NULL, 0);
+        trace_plan(observer.trace, trace_describe(plan, NULL, 0));
     }
     struct scenario scenario = options->scenario;
     scenario.worst_case |= options->has_baseline;

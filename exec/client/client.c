@@ -14,6 +14,7 @@
 struct mprx_task {
     struct shared_task *shared;
     int64_t job; /* the last one begun */
+    ns_t cpu_before;
     volatile sig_atomic_t in_job;
 };
 
@@ -21,6 +22,7 @@ struct mprx_task {
 static struct {
     struct shared_cluster *cluster;
     uint32_t tasks, lanes;
+    struct shared_strays *strays; /* NULL under an older supervisor */
     int error;
 } connection = {.error = -ENOTCONN};
 static pthread_once_t connecting = PTHREAD_ONCE_INIT;
@@ -69,6 +71,8 @@ static void connect_once(void)
     sigaction(PROTOCOL_PARK_SIGNAL, &(struct sigaction){.sa_handler = park, .sa_flags = SA_RESTART},
               NULL);
     pthread_atfork(NULL, NULL, forget_task);
+    if (shared_size(connection.tasks, connection.lanes) + sizeof *connection.strays <= size)
+        connection.strays = shared_strays(cluster, connection.tasks, connection.lanes);
     connection.cluster = cluster;
 }
 
@@ -76,6 +80,16 @@ struct shared_cluster *mprx_internal_cluster(void)
 {
     pthread_once(&connecting, connect_once);
     return connection.cluster;
+}
+
+static void note_stray(const char *name)
+{
+    struct shared_strays *strays = connection.strays;
+    uint32_t place = strays ? strays->taken++ : NO_INDEX;
+    if (place < COUNT_OF(strays->names)) {
+        memcpy(strays->names[place], name, strnlen(name, sizeof strays->names[place] - 1));
+        strays->written |= 1U << place;
+    }
 }
 
 static int find(const char *name, struct shared_task **found)
@@ -90,6 +104,7 @@ static int find(const char *name, struct shared_task **found)
         if (strncmp((*found)->name, name, sizeof(*found)->name) == 0)
             return 0;
     }
+    note_stray(name);
     return -ENOENT;
 }
 
@@ -111,7 +126,7 @@ int mprx_attach(const char *name, struct mprx_task **task)
     sigemptyset(&signals);
     sigaddset(&signals, PROTOCOL_PARK_SIGNAL);
     pthread_sigmask(SIG_UNBLOCK, &signals, NULL);
-    *made = (struct mprx_task){shared, shared->job, false};
+    *made = (struct mprx_task){.shared = shared, .job = shared->job};
     shared->claim = CLAIM_ATTACHED;
     *task = own_task = made;
     return 0;
@@ -123,11 +138,12 @@ static void end_job(struct mprx_task *task)
     if (!task->in_job)
         return;
     task->in_job = false;
+    shared->work = clock_read(CLOCK_THREAD_CPUTIME_ID) - task->cpu_before;
     shared->done_at = clock_now();
     shared->done_job = task->job;
     uint32_t lane = shared->lane;
     if (lane < connection.lanes)
-        futex_ring(shared_lane_futex(connection.cluster, connection.tasks, lane));
+        futex_ring(&shared_lanes(connection.cluster, connection.tasks)[lane].rung);
     else
         connection.cluster->news++;
 }
@@ -155,6 +171,7 @@ int mprx_wait(struct mprx_task *task, struct mprx_job *job)
     park(0);
     for (ns_t now = clock_now(); now < next.release_ns && next.release_ns < now + EARLY_MAX;)
         now = clock_now();
+    task->cpu_before = clock_read(CLOCK_THREAD_CPUTIME_ID);
     if (job)
         *job = next;
     return 0;
@@ -171,8 +188,10 @@ int mprx_trigger(const char *name)
     int64_t none = 0;
     if (atomic_compare_exchange_strong(&shared->triggered_at, &none, clock_now())) {
         connection.cluster->news++;
+        struct shared_lane *lanes = shared_lanes(connection.cluster, connection.tasks);
         for (uint32_t lane = 0; lane < connection.lanes; lane++)
-            futex_ring(shared_lane_futex(connection.cluster, connection.tasks, lane));
+            if (lanes[lane].group == shared->group)
+                futex_ring(&lanes[lane].rung);
     }
     return 0;
 }

@@ -34,13 +34,26 @@ struct shared_task {
     _Atomic int64_t done_at, done_job;
     _Atomic int64_t triggered_at; /* 0 unless a trigger is waiting */
     char name[256];
+    /* These lie in what older clients and supervisors leave as padding, and so as zero. */
+    uint32_t group;       /* from the supervisor, from 1 */
+    _Atomic int64_t work; /* from the client: the CPU time of the job that is done */
 };
 
+_Static_assert(sizeof(struct shared_task) == 384, "clients that are linked statically rely on it");
+
+/* One for each CPU. Its dispatcher sleeps on the futex while it serves the cluster. */
 struct shared_lane {
     alignas(64) futex_t rung;
+    _Atomic uint32_t group; /* whose triggers it wants to hear of */
 };
 
-/* One futex for each lane follows the tasks. */
+/* The first few names that were asked for and aren't tasks of the cluster. */
+struct shared_strays {
+    _Atomic uint32_t taken, written;
+    char names[8][64];
+};
+
+/* The lanes follow the tasks, and the strays follow the lanes. */
 struct shared_cluster {
     uint32_t version, task_count, lane_count;
     _Atomic uint32_t news; /* counts triggers, and jobs that ended outside a slot */
@@ -53,10 +66,15 @@ static inline size_t shared_size(uint32_t tasks, uint32_t lanes)
            lanes * sizeof(struct shared_lane);
 }
 
-static inline futex_t *shared_lane_futex(struct shared_cluster *cluster, uint32_t tasks,
-                                         uint32_t lane)
+static inline struct shared_lane *shared_lanes(struct shared_cluster *cluster, uint32_t tasks)
 {
-    return &((struct shared_lane *)&cluster->tasks[tasks])[lane].rung;
+    return (struct shared_lane *)&cluster->tasks[tasks];
+}
+
+static inline struct shared_strays *shared_strays(struct shared_cluster *cluster, uint32_t tasks,
+                                                  uint32_t lanes)
+{
+    return (struct shared_strays *)&shared_lanes(cluster, tasks)[lanes];
 }
 
 /* The mapping of this process's cluster, or NULL. Not exported from the shared library. */

@@ -17,7 +17,7 @@ struct strings control_folders(void)
     struct strings folders = {0};
     const char *chosen = getenv("MPRX_RUNTIME_DIR");
     const char *users = getenv("XDG_RUNTIME_DIR");
-    strings_add(&folders, chosen && *chosen ? chosen : "/run/mprx");
+    strings_add(&folders, chosen && *chosen ? chosen : CONTROL_FOLDER);
     if (!(chosen && *chosen) && users)
         *APPEND(char *, folders.items, folders.count) = text_format("%s/mprx", users);
     return folders;

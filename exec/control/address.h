@@ -7,6 +7,11 @@
 
 #include "analysis/model/model.h"
 
+#define CONTROL_FOLDER "/run/mprx"
+/* Anyone may use the first; the second is the owner's, so that no flood can stand in its way. */
+#define CONTROL_PUBLIC ".sock"
+#define CONTROL_PRIVATE ".own"
+
 enum control_verb { CONTROL_STATUS, CONTROL_RELOAD, CONTROL_STOP };
 
 extern const char *const control_verbs[];

@@ -29,11 +29,14 @@ static void search_folder(struct search *search, const char *folder)
         return;
     for (const struct dirent *entry; (entry = readdir(listing)) != NULL;) {
         const char *dot = strrchr(entry->d_name, '.');
-        if (!dot || strcmp(dot, ".sock") != 0)
+        if (!dot || strcmp(dot, CONTROL_PUBLIC) != 0)
             continue;
         char *name = text_format("%.*s", (int)(dot - entry->d_name), entry->d_name);
         char *path = text_format("%s/%s", folder, entry->d_name);
-        int fd = control_connect(path);
+        char *own = text_format("%s/%s" CONTROL_PRIVATE, folder, name);
+        int fd = control_connect(own);
+        fd = fd < 0 ? control_connect(path) : fd;
+        free(own);
         if (fd >= 0)
             text_append(&search->running, "%s%s", search->running ? ", " : "", name);
         if (fd >= 0 && (!search->wanted || strcmp(name, search->wanted) == 0) && !search->matches++)

@@ -10,9 +10,12 @@
 #include "exec/report/output/json_fields.h"
 
 #define CLIENT_PATIENCE (5 * NS_PER_S)
+/* Between two clients of the open socket, and at least this many times what the last one cost. */
+#define PUBLIC_INTERVAL (10 * NS_PER_MS)
+#define PUBLIC_PART 20
 
 /* Takes the path. */
-static bool listen_at(struct control_server *server, char *path)
+static bool listen_at(struct control_socket *server, char *path, mode_t closed_to)
 {
     struct sockaddr_un address;
     struct stat status;
@@ -21,11 +24,10 @@ static bool listen_at(struct control_server *server, char *path)
         unlink(path);
     fd_close(&other);
     server->fd = socket(AF_UNIX, SOCK_STREAM | SOCK_NONBLOCK | SOCK_CLOEXEC, 0);
-    /* The socket is open to all, so that anyone can read the status. */
-    mode_t mask = umask(0111);
+    mode_t mask = umask(0111 | closed_to);
     bool bound = control_address(path, &address) &&
                  bind(server->fd, (struct sockaddr *)&address, sizeof address) == 0 &&
-                 listen(server->fd, 2 * CONTROL_CLIENTS) == 0;
+                 listen(server->fd, SOMAXCONN) == 0;
     umask(mask);
     if (bound) {
         server->path = path;
@@ -36,25 +38,34 @@ static bool listen_at(struct control_server *server, char *path)
     return false;
 }
 
+static bool listen_as(struct control_server *server, const char *folder, const char *name)
+{
+    if (!listen_at(&server->open, text_format("%s/%s" CONTROL_PUBLIC, folder, name), 0))
+        return false;
+    listen_at(&server->own, text_format("%s/%s" CONTROL_PRIVATE, folder, name), 0077);
+    return true;
+}
+
 bool control_open(struct control_server *server, const char *name, struct trouble *trouble)
 {
     struct strings folders = control_folders();
+    char *other = text_format("%s-%d", name, getpid());
     int error = 0;
-    for (size_t i = 0; i < folders.count && !server->path; i++) {
+    for (size_t i = 0; i < folders.count && !server->open.path; i++) {
         mkdir(folders.items[i], 0755);
-        if (!listen_at(server, text_format("%s/%s.sock", folders.items[i], name)) &&
-            errno == EADDRINUSE &&
-            listen_at(server, text_format("%s/%s-%d.sock", folders.items[i], name, getpid())))
-            server->notice = text_format(
-                "another supervisor is called '%s', so this one is '%s-%d'", name, name, getpid());
+        if (!listen_as(server, folders.items[i], name) && errno == EADDRINUSE &&
+            listen_as(server, folders.items[i], other))
+            server->notice =
+                text_format("another supervisor is called '%s', so this one is '%s'", name, other);
         error = errno;
     }
-    if (!server->path)
+    if (!server->open.path)
         server->notice = text_format("status, reload and stop won't reach this run: no socket can "
                                      "be made in %s: %s",
                                      folders.items[0], strerror(error));
+    free(other);
     strings_free(&folders);
-    return server->path || !getenv("NOTIFY_SOCKET") ||
+    return server->open.path || !getenv("NOTIFY_SOCKET") ||
            trouble_set(trouble, EXIT_HOST, "set MPRX_RUNTIME_DIR to a writable folder", "%s",
                        server->notice);
 }
@@ -90,7 +101,7 @@ void control_answer(struct control_client *client, const struct trouble *trouble
     send_more(client);
 }
 
-void control_close(struct control_server *server)
+static void close_socket(struct control_socket *server)
 {
     if (server->path) {
         unlink(server->path);
@@ -102,13 +113,19 @@ void control_close(struct control_server *server)
         dismiss(&server->clients[i]);
     }
     free(server->path);
+}
+
+void control_close(struct control_server *server)
+{
+    close_socket(&server->own);
+    close_socket(&server->open);
     free(server->notice);
 }
 
-size_t control_fds(const struct control_server *server, struct pollfd *fds)
+static size_t socket_fds(const struct control_socket *server, struct pollfd *fds)
 {
     size_t count = 0;
-    if (server->path)
+    if (server->path && clock_now() >= server->closed_until)
         fds[count++] = (struct pollfd){server->fd, POLLIN, 0};
     for (size_t i = 0; i < CONTROL_CLIENTS; i++) {
         const struct control_client *client = &server->clients[i];
@@ -119,10 +136,18 @@ size_t control_fds(const struct control_server *server, struct pollfd *fds)
     return count;
 }
 
-/* When all places are taken the slowest client loses its own, so none can lock the others out. */
-static void accept_one(struct control_server *server)
+size_t control_fds(const struct control_server *server, struct pollfd *fds)
 {
-    int fd = server->path ? accept4(server->fd, NULL, NULL, SOCK_NONBLOCK | SOCK_CLOEXEC) : -1;
+    size_t count = socket_fds(&server->own, fds);
+    return count + socket_fds(&server->open, fds + count);
+}
+
+/* When all places are taken the slowest client loses its own, so none can lock the others out. */
+static void accept_one(struct control_socket *server, ns_t interval)
+{
+    int fd = server->path && clock_now() >= server->closed_until
+                 ? accept4(server->fd, NULL, NULL, SOCK_NONBLOCK | SOCK_CLOEXEC)
+                 : -1;
     struct control_client *place = NULL;
     for (size_t i = 0; fd >= 0 && i < CONTROL_CLIENTS; i++) {
         struct control_client *client = &server->clients[i];
@@ -134,6 +159,7 @@ static void accept_one(struct control_server *server)
         return;
     }
     dismiss(place);
+    server->closed_until = clock_now() + interval;
     *place = (struct control_client){CLIENT_ASKING, fd, .since = clock_now()};
 }
 
@@ -174,7 +200,8 @@ static bool hear(struct control_client *client, enum control_verb *verb)
     return false;
 }
 
-struct control_client *control_next(struct control_server *server, enum control_verb *verb)
+static struct control_client *next_at(struct control_socket *server, ns_t interval,
+                                      enum control_verb *verb)
 {
     for (size_t i = 0; i < CONTROL_CLIENTS; i++) {
         struct control_client *client = &server->clients[i];
@@ -186,6 +213,20 @@ struct control_client *control_next(struct control_server *server, enum control_
             dismiss(client);
     }
     /* Last, and one at a time, so that a flood of clients can't keep the caller here. */
-    accept_one(server);
+    accept_one(server, interval);
     return NULL;
+}
+
+struct control_client *control_next(struct control_server *server, enum control_verb *verb)
+{
+    if (server->serving_since)
+        server->open.closed_until =
+            max_i64(server->open.closed_until,
+                    clock_now() + PUBLIC_PART * (clock_read(CLOCK_THREAD_CPUTIME_ID) -
+                                                 server->serving_since));
+    server->serving_since = 0;
+    struct control_client *client = next_at(&server->own, 0, verb);
+    if (!client && (client = next_at(&server->open, PUBLIC_INTERVAL, verb)) != NULL)
+        server->serving_since = clock_read(CLOCK_THREAD_CPUTIME_ID);
+    return client;
 }

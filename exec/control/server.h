@@ -1,5 +1,5 @@
-/* The supervisor's end of the control socket. Nothing here blocks. Anyone may ask for the status;
- * only root and the supervisor's own user may change anything. */
+/* The supervisor's end of the control socket. Nothing here blocks. Anyone may ask for the status,
+ * at a bounded rate; only root and the supervisor's own user may change anything. */
 #ifndef MPRX_CONTROL_SERVER_H
 #define MPRX_CONTROL_SERVER_H
 
@@ -9,8 +9,8 @@
 #include "exec/control/address.h"
 #include "exec/linux/trouble.h"
 
-#define CONTROL_CLIENTS 32
-#define CONTROL_FDS (CONTROL_CLIENTS + 1)
+#define CONTROL_CLIENTS 16 /* at each socket */
+#define CONTROL_FDS (2 * (CONTROL_CLIENTS + 1))
 
 enum client_state { CLIENT_ABSENT, CLIENT_ASKING, CLIENT_WAITING, CLIENT_ANSWERED };
 
@@ -23,11 +23,17 @@ struct control_client {
     size_t done; /* bytes of the request, and then of the answer */
 };
 
-struct control_server {
-    char *path;   /* NULL if there is no socket */
-    char *notice; /* what the user should know about it, or NULL */
+struct control_socket {
+    char *path; /* NULL if there is none */
     int fd;
+    ns_t closed_until; /* to new clients */
     struct control_client clients[CONTROL_CLIENTS];
+};
+
+struct control_server {
+    struct control_socket own, open;
+    ns_t serving_since; /* a client of the open socket, on the thread's CPU clock; or 0 */
+    char *notice;       /* what the user should know about it, or NULL */
 };
 
 /* A run goes on without a socket, with a notice, except under systemd. */

@@ -1,196 +1,307 @@
 #include "exec/dispatch/dispatcher.h"
 
-#include <stdio.h>
 #include <urcu/urcu-mb.h>
 
-#include "analysis/scheduler/cursor.h"
-
-/* The way from a dispatcher's last look at the clock to the workload's first instruction can't be
- * timed from here. Measured from the workload's side, it is about this part of the whole delay. */
-#define HANDOFF_PART 4
-/* The lead moves by large steps at first, and then by ones that no stall can enlarge. */
-#define LEARNING_DECISIONS 32
-/* A client can ring the futex for nothing. After this many times in a slot, it is only polled. */
-#define FALSE_RINGS_MAX 32
-#define POLL_INTERVAL NS_PER_MS
+/* A promoted thread runs only once its dispatcher is asleep, and stops before that is awake again.
+ * Up to this much, or a quarter of the switch, is never charged to a job. */
+#define GRACE_MAX (30 * NS_PER_US)
+/* A client can wake its dispatcher for nothing, in its own job's time. After this many times the
+ * dispatcher stops listening until its next decision. */
+#define FALSE_WAKES_MAX 3
+#define IDLE_POLL_INTERVAL NS_PER_MS
+/* A blocked job's holder may be running on another CPU, and be stopped there later. */
+#define BLOCK_RECHECK (250 * NS_PER_US)
 #define SLEEPLESS_MAX (500 * NS_PER_MS)
 
 static ns_t elapsed(const struct dispatcher *self)
 {
-    return clock_now() - self->dispatch->epoch;
+    return processors_now(self->processors);
 }
 
 static bool must_stop(struct dispatcher *self)
 {
-    counter_add(self->pulse, 1);
-    if (sched_getcpu() != (int)self->cpu)
+    if (sched_getcpu() != (int)self->processor->cpu)
         self->state = DISPATCHER_DISPLACED;
-    return self->dispatch->stopping || self->state != DISPATCHER_RUNNING;
+    return self->processors->stopping || self->state != DISPATCHER_RUNNING;
 }
 
-/* The decision is in force: records how late that is, and moves the lead toward the median delay.
- * Waking early takes time from the slot before, so the lead counts toward the switch. */
-static void settle(struct dispatcher *self)
-{
-    if (self->due == NS_NEVER)
-        return;
-    ns_t switch_cost = self->dispatch->frame.switch_cost;
-    ns_t late = elapsed(self) + counter_get(&self->lead[1]) / HANDOFF_PART - self->due;
-    histogram_add(&self->lateness, late);
-    ns_t longest_lead = max_i64(counter_get(&self->lead[0]), counter_get(&self->lead[1]));
-    if (late + longest_lead + self->due_extra > switch_cost) {
-        counter_add(&self->exceeded, 1);
-        sink_emit(&self->ring.sink, (struct event){EVENT_STALL, .at = self->due,
-                                                   .until = self->due + max_i64(0, late)});
-    }
-    if (self->due_lead && self->due_extra < switch_cost / 4) {
-        ns_t lead = counter_get(self->due_lead);
-        bool learning = counter_get(&self->lateness.count) < LEARNING_DECISIONS;
-        lead += learning ? late / 4 : (late > 0 ? 1 : -1) * (lead / 64 + 250);
-        counter_set(self->due_lead, max_i64(0, min_i64(lead, switch_cost / 2)));
-    }
-    self->due = NS_NEVER;
-    self->due_extra = 0;
-}
-
-/* Sleeps until the alarm, or until the reservation has news if there is one. Sets the turn's times.
- */
-static void sleep_for(struct dispatcher *self, struct alarm alarm, struct reservation *reservation,
-                      struct wakeup *wakeup, uint32_t *false_rings)
-{
-    settle(self);
-    counter_t *lead = alarm.exact ? NULL : &self->lead[alarm.busy];
-    ns_t target = alarm.at - (lead ? counter_get(lead) : 0);
-    ns_t now = elapsed(self);
-    bool slept = now < target;
-    while (now < target && !must_stop(self)) {
-        uint32_t seen = reservation ? *reservation->lanes[wakeup->lane].futex : 0;
-        bool listening = reservation && *false_rings < FALSE_RINGS_MAX;
-        if (listening && reservation_has_news(reservation, wakeup->lane))
-            break;
-        ns_t until =
-            min_i64(target, now + (reservation && !listening ? POLL_INTERVAL : PULSE_INTERVAL));
-        if (listening)
-            futex_wait(reservation->lanes[wakeup->lane].futex, seen, wakeup->epoch + until);
-        else
-            clock_sleep_until(wakeup->epoch + until);
-        now = self->slept_at = elapsed(self);
-        if (reservation && reservation_has_news(reservation, wakeup->lane))
-            break;
-        *false_rings += now < until;
-    }
-    wakeup->reached = min_i64(now, alarm.at);
-    wakeup->now = max_i64(wakeup->now, now < target ? now : max_i64(now, alarm.at));
-    if (now >= target) {
-        self->due = alarm.at;
-        self->due_lead = slept ? lead : NULL;
-    }
-}
-
-static void idle_until(struct dispatcher *self, ns_t end, struct wakeup *wakeup)
-{
-    uint32_t false_rings = 0;
-    sleep_for(self, (struct alarm){end, false, false}, NULL, wakeup, &false_rings);
-}
-
-/* A wrapped cluster is off its other CPU before it is on this one, however late that CPU is. */
-static bool take_lane(struct dispatcher *self, struct reservation *reservation, ns_t end,
-                      struct wakeup *wakeup, struct alarm *alarm)
-{
-    futex_t *futex = reservation->lanes[wakeup->lane].futex;
-    for (uint32_t seen = *futex; !reservation_open(reservation, wakeup, end, alarm);
-         seen = *futex) {
-        self->due_lead = NULL;
-        futex_wait(futex, seen, wakeup->epoch + min_i64(end, wakeup->now + PULSE_INTERVAL));
-        wakeup->now = wakeup->reached = max_i64(wakeup->now, elapsed(self));
-        if (wakeup->now >= end || must_stop(self))
-            return false;
-    }
-    return true;
-}
-
-static void serve(struct dispatcher *self, struct span span, struct wakeup *wakeup)
-{
-    struct reservation *reservation = self->timetable->reservations[span.slot->cluster];
+/* One sleep between two decisions. */
+struct wait {
+    struct group *heard; /* whose program can wake it, or NULL */
     struct alarm alarm;
-    wakeup->lane = span.slot->lane;
-    wakeup->reached = elapsed(self);
-    if (!take_lane(self, reservation, span.end, wakeup, &alarm))
-        return;
-    ns_t opened = wakeup->reached;
-    ns_t late = elapsed(self) - span.start;
-    ns_t closing;
-    self->due_extra = reservation_closing_time(reservation);
-    for (uint32_t false_rings = 0;; alarm = reservation_step(reservation, wakeup)) {
-        /* A program with many threads pays for their demotion from its own slot. */
-        closing =
-            span.end - min_i64(reservation_closing_time(reservation), (span.end - span.start) / 2);
-        /* A budget that would end within the lead of the slot's end can't hold the slot open. */
-        if (alarm.at + (alarm.exact ? counter_get(&self->lead[1]) : 0) >= closing)
-            alarm = (struct alarm){closing, false, alarm.busy};
-        sleep_for(self, alarm, reservation, wakeup, &false_rings);
-        if (wakeup->now >= closing || must_stop(self))
-            break;
+    counter_t *lead;
+    ns_t target;     /* the alarm, less the lead and the time to close a slot */
+    ns_t recheck_at; /* whether the job is blocked */
+    uint32_t false_wakes;
+    bool slept;
+};
+
+/* It can sleep on one word only. A proved job's comes first, and then the triggers of the slot. */
+static struct group *group_to_hear(const struct dispatcher *self)
+{
+    const struct cpu_scheduler *cpu = &self->processor->scheduler;
+    struct group *owner = (struct group *)cpu->owner;
+    if (owner && owner->has_triggers)
+        return owner;
+    for (size_t s = 0; !self->running && cpu->idle && s < cpu->cursor.count; s++) {
+        struct group *group = (struct group *)cpu->timetable
+                                  ->bookings[&cpu->cursor.slots[s] - cpu->timetable->table.slots]
+                                  .reservation;
+        if (group->has_triggers && group->slack == SLACK_SPARE &&
+            group->reservation.lane_count == 1 &&
+            cpu->timetable->bookings[&cpu->cursor.slots[s] - cpu->timetable->table.slots].stay ==
+                NS_NEVER)
+            return group;
     }
-    reservation_close(reservation, wakeup);
-    sink_emit(&self->ring.sink,
-              (struct event){EVENT_SLOT, 0, reservation->id, NO_INDEX, 0, max_i64(0, opened),
-                             max_i64(0, elapsed(self)), late});
-    if (closing < span.end && wakeup->now >= closing) {
-        /* Another sleep would cost more than the little that is left. */
-        bool nearly_over = span.end - elapsed(self) < self->dispatch->frame.switch_cost / 2;
-        self->due = nearly_over ? span.end : NS_NEVER;
-        if (nearly_over)
-            wakeup->now = max_i64(wakeup->now, span.end);
-        else
-            idle_until(self, span.end, wakeup);
+    return self->running;
+}
+
+/* A program with many threads pays for their demotion from its own slot, unless free time follows.
+ */
+static ns_t closing_time(const struct cpu_scheduler *cpu)
+{
+    const struct group *owner = (const struct group *)cpu->owner;
+    if (!owner || !owner->ops->closing_time || cpu->span.end == NS_NEVER)
+        return 0;
+    const struct slot *slot = cpu->span.slot;
+    ns_t next = slot + 1 < cpu->cursor.slots + cpu->cursor.count ? slot[1].start : cpu->load.limit;
+    return max_i64(0, min_i64(owner->ops->closing_time(owner) - (next - slot->end),
+                              (slot->end - slot->start) / 2));
+}
+
+static void set_alarm(struct dispatcher *self, struct wait *wait)
+{
+    const struct cpu_scheduler *cpu = &self->processor->scheduler;
+    const struct handover *handover = &self->processors->handover;
+    ns_t length = self->processors->frame.length;
+    bool busy = self->running || (cpu->owner && cpu->owner->opaque);
+    struct alarm alarm = cpu_alarm(cpu, &self->moment);
+    wait->lead = &self->lateness.lead[busy];
+    /* A budget that would end within the lead of the slot's end can't hold the slot open. */
+    if (alarm.ends_budget && alarm.at + counter_get(wait->lead) >= alarm.boundary)
+        alarm = (struct alarm){.at = alarm.boundary, .boundary = alarm.boundary};
+    /* A CPU without slots has no boundaries, and a slot without a gap needs one to learn of a
+     * reload. */
+    if (!busy && cpu->cursor.count == 0 && !handover_is_pending(handover, cpu->timetable))
+        alarm.at = cpu->assignment.wake;
+    ns_t frame_end = self->moment.now - self->moment.now % length + length;
+    bool rests = cpu->owner && cpu->owner->core && cpu->owner->core->rest.length;
+    if (alarm.boundary == NS_NEVER && !rests && frame_end < alarm.at)
+        alarm = (struct alarm){.at = frame_end, .boundary = NS_NEVER};
+    if (alarm.at >= self->processors->end)
+        alarm = (struct alarm){.at = self->processors->end, .boundary = NS_NEVER};
+    wait->alarm = alarm;
+    wait->lead = alarm.ends_budget ? NULL : wait->lead;
+    wait->target = alarm.at - (wait->lead ? counter_get(wait->lead) : 0) -
+                   (alarm.at == alarm.boundary ? closing_time(cpu) : 0);
+}
+
+/* When the first thing happened that calls for a decision, apart from the alarm; or NS_NEVER. */
+static ns_t news_at(struct dispatcher *self, const struct wait *wait, ns_t now)
+{
+    struct processor *processor = self->processor;
+    ns_t at =
+        processor->woken_at == NS_NEVER ? NS_NEVER : processor->woken_at - self->processors->epoch;
+    if (self->running)
+        at = min_i64(
+            at,
+            self->running->ops->job_end(self->running, &processor->scheduler.assignment, now).at);
+    if (wait->heard && wait->heard->has_triggers)
+        at = min_i64(at, wait->heard->ops->triggered_at(wait->heard, processor));
+    return must_stop(self) ? now : at;
+}
+
+/* The sentinel also tells of the end of a job whose own word isn't heard. */
+static void watch_job(struct dispatcher *self, struct wait *wait, ns_t now)
+{
+    struct sentinel *sentinel = &self->processor->sentinel;
+    struct group *running = self->running;
+    if (running && sentinel_has_fired(sentinel) && wait->recheck_at == 0) {
+        bool lent =
+            running->ops->lend(running, self->processor, &self->processor->scheduler.assignment);
+        wait->recheck_at =
+            lent && wait->heard == running
+                ? NS_NEVER
+                : now + max_i64(BLOCK_RECHECK, 2 * self->processors->frame.switch_cost);
     }
+    if (now >= wait->recheck_at)
+        wait->recheck_at = 0;
+    sentinel_arm(sentinel, running && wait->recheck_at == 0 &&
+                               (wait->heard != running || wait->false_wakes >= FALSE_WAKES_MAX ||
+                                running->ops->may_block(running)));
+}
+
+/* Nothing but a decision wakes it while proved work runs: its pulse says how long it will sleep. */
+static ns_t sleep_limit(const struct dispatcher *self, const struct wait *wait, ns_t now)
+{
+    const struct cpu_scheduler *cpu = &self->processor->scheduler;
+    ns_t until = wait->recheck_at ? min_i64(wait->target, wait->recheck_at) : wait->target;
+    if (self->running ? !cpu->assignment.spare : cpu->owner && cpu->owner->opaque)
+        return until;
+    return min_i64(
+        until, now + (wait->false_wakes >= FALSE_WAKES_MAX ? IDLE_POLL_INTERVAL : PULSE_INTERVAL));
+}
+
+/* Returns the time of the news that ended it, or NS_NEVER if the alarm did. */
+static ns_t sleep_for(struct dispatcher *self, struct wait *wait)
+{
+    struct processor *processor = self->processor;
+    futex_t *shared = wait->heard ? wait->heard->ops->listen(wait->heard, processor, true) : NULL;
+    for (ns_t now = elapsed(self);;) {
+        futex_t *word =
+            shared && wait->false_wakes < FALSE_WAKES_MAX ? shared : &processor->own_futex;
+        processor->listening = word;
+        uint32_t seen = *word;
+        ns_t news = news_at(self, wait, max_i64(now, self->moment.now));
+        if (news != NS_NEVER || now >= wait->target)
+            return news;
+        watch_job(self, wait, now);
+        ns_t until = sleep_limit(self, wait, now);
+        counter_set(self->pulse, self->processors->epoch + until);
+        futex_wait(word, seen, self->processors->epoch + until);
+        now = self->slept_at = elapsed(self);
+        wait->slept = true;
+        wait->false_wakes += now < until && !sentinel_has_fired(&processor->sentinel);
+    }
+}
+
+/* Sleeps until a decision is due, and sets the moment. */
+static void await_decision(struct dispatcher *self)
+{
+    struct processor *processor = self->processor;
+    struct moment *moment = &self->moment;
+    struct wait wait = {.heard = group_to_hear(self)};
+    ns_t decided = elapsed(self);
+    ns_t stolen = moment->stolen;
+    ns_t news = NS_NEVER;
+    if (sentinel_has_fired(&processor->sentinel))
+        sentinel_arm(&processor->sentinel, false);
+    for (bool due = false; !due;) {
+        set_alarm(self, &wait);
+        news = sleep_for(self, &wait);
+        due = !processor->has_prompts;
+        if (!due) {
+            enforcer_measure(&self->enforcer, moment, false);
+            set_alarm(self, &wait);
+            due = news != NS_NEVER || elapsed(self) >= wait.target;
+        }
+        if (!due)
+            enforcer_measure(&self->enforcer, moment, true);
+    }
+    if (wait.heard)
+        wait.heard->ops->listen(wait.heard, processor, false);
+    processor->listening = &processor->own_futex;
+    processor->woken_at = NS_NEVER;
+    ns_t now = elapsed(self);
+    bool by_timer = now >= wait.target && news >= wait.target;
+    /* While a prompt group had the CPU, nothing was due. */
+    bool displaced = moment->stolen != stolen;
+    ns_t due = by_timer ? wait.alarm.at : min_i64(now, max_i64(news, decided));
+    if (displaced)
+        due = max_i64(due, min_i64(now, due + moment->stolen - stolen));
+    moment->now = max_i64(moment->now, now < wait.target ? now : max_i64(now, wait.alarm.at));
+    moment->reached = displaced ? now : min_i64(now, wait.alarm.at);
+    moment->due = due - (by_timer && wait.lead && !displaced ? counter_get(wait.lead) : 0);
+    self->timing = (struct timed_decision){
+        .due = due, .by_timer = by_timer, .lead = by_timer && wait.slept ? wait.lead : NULL};
+}
+
+static void follow(struct dispatcher *self, const struct timetable *timetable)
+{
+    struct processor *processor = self->processor;
+    bool has_prompts = table_prompts(&timetable->table, processor->index).count > 0;
+    cpu_follow(&processor->scheduler, timetable);
+    if (has_prompts != processor->has_prompts)
+        thread_schedule(0, (struct scheduling){SCHED_FIFO, has_prompts ? PRIORITY_BENEATH_PROMPT
+                                                                       : PRIORITY_DISPATCHER});
+    processor->has_prompts = has_prompts;
+}
+
+static void stop_job(struct dispatcher *self, const struct assignment *next)
+{
+    bool goes_on = next && (struct group *)next->reservation == self->running;
+    if (self->running)
+        self->running->ops->stop(self->running, self->processor, goes_on ? next->task : NO_INDEX);
+    self->running = NULL;
+}
+
+static void account(struct dispatcher *self, bool close)
+{
+    struct cpu_scheduler *cpu = &self->processor->scheduler;
+    struct job_end end = {.at = NS_NEVER};
+    if (self->running)
+        end = self->running->ops->job_end(self->running, &cpu->assignment, self->moment.now);
+    cpu_account(cpu, &self->moment, end.at, end.work, close);
+    if (close)
+        stop_job(self, NULL);
+}
+
+/* A job's budget starts a whole switch after the decision was due, or later if the host was slower.
+ * One that is known to overrun gets no such benefit. */
+static void carry_out(struct dispatcher *self)
+{
+    struct cpu_scheduler *cpu = &self->processor->scheduler;
+    struct assignment *assignment = &cpu->assignment;
+    const struct group *owner = (struct group *)cpu->owner;
+    ns_t switch_cost = self->processors->frame.switch_cost;
+    stop_job(self, assignment);
+    self->running = (struct group *)assignment->reservation;
+    bool settled = self->running
+                       ? self->running->ops->start(self->running, self->processor, assignment)
+                       : !owner || !owner->unsettled;
+    ns_t now = elapsed(self);
+    ns_t soonest =
+        max_i64(now + min_i64(GRACE_MAX, switch_cost / 4), self->moment.now) - self->moment.stolen;
+    assignment->began = now;
+    assignment->since =
+        assignment->suspect && settled ? soonest : max_i64(assignment->since, soonest);
+    if (!settled) {
+        assignment->wake = min_i64(assignment->wake, now + 2 * max_i64(GRACE_MAX, switch_cost));
+        assignment->since = max_i64(assignment->since, assignment->wake - self->moment.stolen);
+    }
+    self->timing.extra = closing_time(cpu);
+    lateness_record(&self->lateness, self->timing, now, &self->processors->frame, &self->ring.sink);
 }
 
 static void follow_table(struct dispatcher *self)
 {
-    struct dispatch *dispatch = self->dispatch;
-    ns_t length = dispatch->frame.length;
-    struct wakeup wakeup = {
-        .cpu = self->cpu, .epoch = dispatch->epoch, .now = -NS_NEVER, .sink = &self->ring.sink};
-    struct cursor cursor = cursor_make(&self->timetable->table, length, self->index);
-    counter_set(self->pulse, 0);
-    idle_until(self, 0, &wakeup);
-    for (int64_t frame = 0; wakeup.now < dispatch->end && !must_stop(self);) {
-        if (wakeup.now / length != frame) {
-            counter_add(&self->skipped_frames, wakeup.now / length - frame - 1);
-            frame = wakeup.now / length;
-            const struct timetable *next =
-                handover_enter(&dispatch->handover, self->index, frame, self->timetable);
-            if (next != self->timetable)
-                cursor = cursor_make(&next->table, length, self->index);
-            self->timetable = next;
-        }
-        if (wakeup.now - self->slept_at > max_i64(SLEEPLESS_MAX, 3 * length))
+    struct processors *processors = self->processors;
+    struct cpu_scheduler *cpu = &self->processor->scheduler;
+    ns_t length = processors->frame.length;
+    counter_set(self->pulse, processors->epoch);
+    clock_sleep_until(processors->epoch);
+    self->moment = (struct moment){.sink = &self->ring.sink};
+    for (int64_t frame = 0;;) {
+        bool ends = self->moment.now >= processors->end || must_stop(self);
+        bool new_frame = self->moment.now / length != frame;
+        bool reloads = new_frame && handover_is_pending(&processors->handover, cpu->timetable);
+        account(self, ends || reloads);
+        if (ends)
+            return;
+        frame = self->moment.now / length;
+        if (reloads)
+            follow(self, handover_enter(&processors->handover, self->processor->index, frame,
+                                        cpu->timetable));
+        else if (new_frame)
+            handover_stay(&processors->handover, frame, cpu->timetable);
+        if (self->moment.now - self->slept_at > max_i64(SLEEPLESS_MAX, 3 * length))
             self->state = DISPATCHER_OVERWHELMED;
-        struct span span = cursor_seek(&cursor, wakeup.now);
-        span.end = min_i64(span.end, dispatch->end);
-        if (span.slot)
-            serve(self, span, &wakeup);
-        else
-            idle_until(self, span.end, &wakeup);
+        cpu_decide(cpu, &self->moment);
+        carry_out(self);
+        await_decision(self);
     }
-    settle(self);
 }
 
 static void *run(void *argument)
 {
     struct dispatcher *self = argument;
-    char name[16];
-    (void)snprintf(name, sizeof name, "mprx/%u", self->cpu % CPUS_MAX);
-    pthread_setname_np(pthread_self(), name);
     urcu_mb_register_thread();
-    bool granted = thread_pin(0, self->cpu) == 0 &&
-                   thread_schedule(0, (struct scheduling){SCHED_FIFO, PRIORITY_DISPATCHER}) == 0;
+    bool granted = thread_settle(self->processor->cpu, PRIORITY_DISPATCHER, "");
+    follow(self, self->processors->handover.newest);
     self->state = granted ? DISPATCHER_RUNNING : DISPATCHER_DENIED;
-    while (!self->dispatch->started)
-        futex_wait(&self->dispatch->started, 0, NS_NEVER);
-    if (granted)
+    while (!self->processors->started)
+        futex_wait(&self->processors->started, 0, NS_NEVER);
+    if (granted && !self->processors->stopping)
         follow_table(self);
     counter_set(self->pulse, PULSE_AT_REST);
     thread_schedule(0, SCHEDULING_ORDINARY);
@@ -202,7 +313,5 @@ static void *run(void *argument)
 
 int dispatcher_start(struct dispatcher *dispatcher)
 {
-    dispatcher->timetable = dispatcher->dispatch->handover.newest;
-    dispatcher->due = NS_NEVER;
     return thread_start(&dispatcher->thread, run, dispatcher, 128 << 10);
 }

@@ -1,72 +1,81 @@
-/* A cluster as the dispatchers see it: its lanes, and either jobs or a program's threads.
+/* A group, live: the one interface behind which a dispatcher sees every kind.
  *
- * Only dispatchers take the lock, which inherits priority. The control thread reaches a reservation
- * through atomics and RCU alone. The calls that take a `wakeup` are real-time safe. */
-#ifndef MPRX_DISPATCH_RESERVATION_H
-#define MPRX_DISPATCH_RESERVATION_H
+ * Only real-time threads take the lock, which inherits priority. The control thread reaches a group
+ * through atomics and RCU alone. All operations but `destroy` are real-time safe. */
+#ifndef MPRX_DISPATCH_GROUP_H
+#define MPRX_DISPATCH_GROUP_H
 
-#include "analysis/model/event.h"
-#include "exec/linux/futex.h"
-#include "exec/linux/threads.h"
+#include "exec/dispatch/processor.h"
 
-struct lane {
-    uint32_t cpu; /* the host's number for the CPU that has it, or NO_INDEX */
-    ns_t until;
-    bool wanted; /* another CPU waits for it */
-    _Atomic bool kicked;
-    futex_t *futex; /* its dispatcher sleeps on this */
-    futex_t own_futex;
+struct group;
+
+struct job_end {
+    ns_t at; /* NS_NEVER if it hasn't ended */
+    ns_t work;
 };
 
-struct reservation {
-    uint32_t id;
-    enum slack slack;
-    ns_t switch_cost;
-    pthread_mutex_t lock;
-    struct lane *lanes;
-    uint32_t lane_count;
-    struct jobs *jobs; /* one of these two is NULL */
-    struct program_slots *program_slots;
-    _Atomic int failure; /* a negated errno value from a thread that couldn't be scheduled */
-};
-
-/* One dispatcher's visit. Times count from the epoch. */
-struct wakeup {
-    uint32_t lane, cpu;
-    ns_t epoch;
-    ns_t now;     /* the instant that is being served */
-    ns_t reached; /* the earlier of that, the clock, and the instant that the sleep was to end */
+struct look {
+    struct processor *processor;
+    const struct prompt *terms;
+    int lowest, highest; /* its priorities */
+    ns_t now, step;
+    bool fresh;
     struct sink *sink;
 };
 
-struct alarm {
-    ns_t at;
-    bool exact; /* it ends a budget, so it must not come early */
-    bool busy;  /* a thread has been promoted */
+struct group_ops {
+    struct reservation_ops scheduling;
+    void (*destroy)(struct group *group);
+    /* How long its slot takes to close, beyond a switch. May be NULL. */
+    ns_t (*closing_time)(const struct group *group);
+
+    /* These are for prompt kinds, on their enforcer's CPU and under its lock. */
+    /* Charges what it has used since the last call, `elapsed` ago, and returns that. */
+    ns_t (*measure)(struct group *group, ns_t elapsed);
+    /* Refills its budget if the look is `fresh`, and schedules its threads by what is left. Returns
+     * for how long that is safe. Without terms, it takes them off the CPU. */
+    ns_t (*look)(struct group *group, const struct look *look);
+    void (*bill)(struct group *group, ns_t cost);
+
+    /* These are for kinds that have a core. */
+    /* Puts the assigned job on the CPU. False if it couldn't be moved there yet. */
+    bool (*start)(struct group *group, struct processor *processor,
+                  const struct assignment *assignment);
+    /* Takes whatever it has there off the CPU, but for the task `keep`, which may be NO_INDEX. */
+    void (*stop)(struct group *group, struct processor *processor, uint32_t keep);
+    struct job_end (*job_end)(const struct group *group, const struct assignment *assignment,
+                              ns_t now);
+    /* Whether a job that blocks may be waiting for another. */
+    bool (*may_block)(const struct group *group);
+    /* The job has blocked: lets stopped ones run in its place. False if there are none. */
+    bool (*lend)(struct group *group, struct processor *processor,
+                 const struct assignment *assignment);
+    /* Asks to be told of its jobs' ends and triggers, and gives the word to sleep on. */
+    futex_t *(*listen)(struct group *group, const struct processor *processor, bool listening);
+    /* When a trigger came that this CPU hasn't acted on, or NS_NEVER. */
+    ns_t (*triggered_at)(const struct group *group, const struct processor *processor);
 };
 
-/* Takes ownership of whichever of `jobs` and `program_slots` is given. */
-struct reservation *reservation_new(uint32_t id, enum slack slack, ns_t switch_cost, uint32_t lanes,
-                                    struct jobs *jobs, struct program_slots *program_slots);
-void reservation_delete(struct reservation *reservation);
-/* From any thread: has each open lane look again. */
-void reservation_kick(struct reservation *reservation);
+struct group {
+    struct reservation reservation;
+    const struct group_ops *ops;
+    struct processors *processors;
+    pthread_mutex_t lock;
+    enum slack slack;
+    bool has_triggers;
+    _Atomic bool unsettled; /* a thread isn't where it should be yet, so decide again soon */
+    _Atomic int failure;    /* a negated errno value from a thread that couldn't be scheduled */
+};
 
-/* False if another CPU still has the lane; its futex rings when that is over. */
-bool reservation_open(struct reservation *reservation, const struct wakeup *wakeup, ns_t until,
-                      struct alarm *alarm);
-struct alarm reservation_step(struct reservation *reservation, const struct wakeup *wakeup);
-void reservation_close(struct reservation *reservation, const struct wakeup *wakeup);
-/* Whether a ring of the futex had a reason. */
-bool reservation_has_news(struct reservation *reservation, uint32_t lane);
-/* How long before its slot's end a lane must start to close. */
-ns_t reservation_closing_time(const struct reservation *reservation);
+void group_init(struct group *group, const struct group_ops *ops, struct processors *processors,
+                const struct cluster *cluster, uint32_t id, uint32_t lanes);
+/* No dispatcher may know it. */
+void group_delete(struct group *group);
 
-/* For jobs and programs. */
-void reservation_kick_lane(struct reservation *reservation, uint32_t lane);
-/* The thread must be ours, and is then confined before it is promoted. */
-bool reservation_promote(struct reservation *reservation, pid_t thread, const cpu_set_t *cpus,
-                         struct scheduling as);
-void reservation_demote(struct reservation *reservation, const struct thread_ref *thread);
+/* Takes the result of a scheduling call. A thread that has ended, or isn't moved yet, is no
+ * failure. */
+bool group_succeeded(struct group *group, int error);
+/* The thread must be ours. */
+void group_demote(struct group *group, const struct thread_ref *thread);
 
 #endif

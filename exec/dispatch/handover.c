@@ -40,10 +40,20 @@ const struct timetable *handover_enter(struct handover *handover, uint32_t reade
     return current;
 }
 
+void handover_stay(struct handover *handover, int64_t frame, const struct timetable *current)
+{
+    uint64_t choice = handover->choice;
+    while ((int64_t)(choice >> 1) < frame &&
+           !atomic_compare_exchange_weak(&handover->choice, &choice,
+                                         (uint64_t)frame << 1 | (current->generation & 1)))
+        continue;
+}
+
 void handover_publish(struct handover *handover, struct timetable *next)
 {
     next->generation = handover->newest->generation + 1;
     rcu_assign_pointer(handover->newest, next);
+    handover->generation = next->generation;
 }
 
 bool handover_is_complete(const struct handover *handover)

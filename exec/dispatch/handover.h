@@ -8,21 +8,14 @@
 
 #include <stdatomic.h>
 
-#include "analysis/model/slot.h"
-
-struct reservation;
-
-struct timetable {
-    uint64_t generation;
-    struct table table;
-    struct reservation **reservations; /* by a slot's cluster */
-};
+#include "analysis/scheduler/timetable.h"
 
 struct handover {
-    struct timetable *newest;  /* RCU */
-    _Atomic uint64_t choice;   /* the latest frame entered, and its generation's last bit */
-    _Atomic uint64_t *in_use;  /* each reader's generation */
-    _Atomic int64_t took_over; /* the frame in which the newest table came into force */
+    struct timetable *newest;    /* RCU */
+    _Atomic uint64_t choice;     /* the latest frame entered, and its generation's last bit */
+    _Atomic uint64_t *in_use;    /* each reader's generation */
+    _Atomic int64_t took_over;   /* the frame in which the newest table came into force */
+    _Atomic uint64_t generation; /* of the newest */
     uint32_t readers;
 };
 
@@ -33,6 +26,16 @@ void handover_free(struct handover *handover);
  * `current` is what it was last given, and stays valid until it is given another. */
 const struct timetable *handover_enter(struct handover *handover, uint32_t reader, int64_t frame,
                                        const struct timetable *current);
+
+/* For a reader that saw nothing pending: it keeps its table for this frame. Unless another was
+ * first, so do all. */
+void handover_stay(struct handover *handover, int64_t frame, const struct timetable *current);
+
+static inline bool handover_is_pending(const struct handover *handover,
+                                       const struct timetable *current)
+{
+    return handover->generation != current->generation;
+}
 
 /* These two are the control thread's. */
 void handover_publish(struct handover *handover, struct timetable *next);

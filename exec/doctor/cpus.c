@@ -22,7 +22,8 @@ static struct cpu_list list_from(char *text)
 
 static bool is_shared(uint32_t cpu)
 {
-    struct cpu_list isolated = list_from(file_read(CPU_FOLDER "/isolated"));
+    struct cpu_list isolated;
+    host_isolated_cpus(&isolated);
     cpu_set_t set = cpu_set_of(&isolated);
     return !CPU_ISSET(cpu, &set);
 }

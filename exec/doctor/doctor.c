@@ -7,13 +7,16 @@
 #include <unistd.h>
 
 #include "config/text/quantity.h"
+#include "exec/control/claims.h"
 #include "exec/doctor/cpus.h"
 #include "exec/doctor/kernel_threads.h"
 #include "exec/doctor/measure.h"
 #include "exec/linux/cgroup_paths.h"
 #include "exec/linux/files.h"
+#include "exec/linux/limits.h"
 #include "exec/linux/sandbox.h"
 #include "exec/report/output/json_fields.h"
+#include "exec/watch/switch_records.h"
 
 #define CPUS_MEASURED 4U
 #define SWITCH_MIN (20 * NS_PER_US)
@@ -33,7 +36,7 @@ static void try_sandbox(struct trouble *trouble)
     int status = 1;
     pid_t child = fork();
     if (child == 0)
-        _exit(sandbox_enter() < 0);
+        _exit(sandbox_enter(true) < 0);
     int pidfd = process_open(getpid());
     if (child < 0 || waitpid(child, &status, 0) < 0 || status != 0 || pidfd < 0)
         trouble_set(trouble, EXIT_HOST,
@@ -52,7 +55,15 @@ static void examine_privileges(struct examination *examination)
     judge(examination, "seccomp", &trouble, GRADE_OBSTACLE,
           "workloads' scheduling calls can be answered");
     host_can_lock_memory(&trouble);
-    judge(examination, "memory", &trouble, GRADE_WARNING, "memory can be locked");
+    workloads_can_lock_memory(&trouble);
+    judge(examination, "memory", &trouble, GRADE_WARNING, "memory can be locked, by workloads too");
+    workloads_escape_rttime(&trouble);
+    judge(examination, "rttime", &trouble, GRADE_WARNING, "RLIMIT_RTTIME won't bind workloads");
+    if (!host_uses_isolation(examination->cpus, &trouble))
+        judge(examination, "cpus", &trouble, GRADE_WARNING, "");
+    struct switch_records *records = switch_records_open(getpid(), examination->cpus, &trouble);
+    switch_records_close(records);
+    judge(examination, "perf", &trouble, GRADE_WARNING, "threads' switches can be watched");
     bool contained = host_is_container();
     finding(examination, "container", contained ? GRADE_WARNING : GRADE_OK,
             "check kernel threads and CPU settings on the host, and give the container its own "
@@ -126,8 +137,8 @@ static void measure(struct examination *examination, json_object *report, ppm_t 
     struct measurement *measured = NEW(struct measurement);
     for (uint32_t i = 0; i < min_u32(examination->cpus->count, CPUS_MEASURED); i++) {
         uint32_t cpu = examination->cpus->ids[examination->cpus->count - 1 - i];
-        int claim = host_claim_cpu(cpu);
-        if (claim < 0 || !measure_cpu(cpu, measured))
+        int claim = -1;
+        if (!cpu_claim(cpu, &claim) || !measure_cpu(cpu, measured))
             finding(examination, "supervisor", GRADE_WARNING, "`mprx status` shows its lateness",
                     "CPU %u wasn't measured: a supervisor is running on it", cpu);
         fd_close(&claim);

@@ -40,7 +40,7 @@ static void examine_kind(struct examination *examination, const struct pids *thr
     if (low)
         finding(examination, kind->check, GRADE_WARNING, remedy,
                 "%u of %u %sN threads run below the workloads' priorities (%d to %d), so %s", low,
-                found, kind->prefix, PRIORITY_WORKER, PRIORITY_WORKER_MAX, kind->harm);
+                found, kind->prefix, PRIORITY_SPARE, PRIORITY_WORKER_MAX, kind->harm);
     else
         finding(examination, kind->check, GRADE_OK, NULL,
                 found ? "the %sN threads outrank the workloads" : "no %sN thread is to be seen",

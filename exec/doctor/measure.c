@@ -47,7 +47,7 @@ static void *dispatch(void *argument)
         histogram_add(&rig->measurement->wake_up, clock_now() - due);
         thread_schedule(rig->worker, SCHEDULING_IDLE);
         thread_pin(rig->worker, rig->cpu);
-        thread_schedule(rig->worker, (struct scheduling){SCHED_FIFO, PRIORITY_WORKER});
+        thread_schedule(rig->worker, (struct scheduling){SCHED_FIFO, PRIORITY_JOB});
         rig->due = due;
         futex_ring(&rig->round);
     }

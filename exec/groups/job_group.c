@@ -1,208 +1,268 @@
-#include "exec/dispatch/jobs.h"
+#include "exec/groups/job_group.h"
 
-/* A promoted thread runs only once its dispatcher is asleep, and stops before that is awake again.
- * Up to this much, or a quarter of the switch, is therefore not charged to the job. */
-#define GRACE_MAX (30 * NS_PER_US)
+#include "analysis/model/memory.h"
 
-void gate_set(struct shared_task *task, enum gate gate)
-{
-    task->gate = ((task->gate | GATE_MASK) + 1) | gate;
-    if (gate != GATE_CLOSED)
-        futex_wake(&task->gate);
-}
+/* What the group has on one CPU. Only that CPU's dispatcher touches it. */
+struct presence {
+    uint32_t task; /* of the core, or NO_INDEX */
+    bool lent;     /* other jobs run in its place */
+    uint32_t triggers_seen;
+};
 
-bool jobs_have_news(const struct jobs *jobs, uint32_t lane)
-{
-    const struct execution *execution = &jobs->executions[lane];
-    return jobs->shared->news != execution->news_seen ||
-           (execution->task != NO_INDEX &&
-            jobs->shared->tasks[execution->task].done_job == execution->job);
-}
+struct job_group {
+    struct group group;
+    struct core core;
+    struct task_threads *threads;
+    struct presence *presences; /* by CPU */
+    uint32_t number;            /* in its cluster, from 1 */
+    uint32_t news_seen, changes_seen;
+    bool has_leavers;
+    ns_t looked_at;            /* no trigger that we haven't seen can be older */
+    _Atomic uint32_t triggers; /* taken so far */
+    uint32_t triggers_waiting;
+};
 
 /* A time that a client wrote, forced into the range in which it could be true. */
-static ns_t claimed_time(int64_t claimed, const struct wakeup *wakeup, ns_t earliest)
+static ns_t claimed_time(const struct job_group *jobs, int64_t claimed, ns_t earliest, ns_t now)
 {
-    return max_i64(earliest, min_i64(max_i64(claimed, 0) - wakeup->epoch, wakeup->now));
+    return max_i64(earliest, min_i64(max_i64(claimed, 0) - jobs->group.processors->epoch, now));
 }
 
-static void start(struct reservation *reservation, const struct wakeup *wakeup, uint32_t index)
+static struct job_end end_of(const struct job_group *jobs, uint32_t task, const struct job *job,
+                             ns_t now)
 {
-    const struct thread_ref *thread = &reservation->jobs->bindings[index].thread;
-    const struct job *job = &reservation->jobs->core.tasks[index].job;
-    struct shared_task *shared = &reservation->jobs->shared->tasks[index];
-    cpu_set_t cpus;
-    CPU_ZERO(&cpus);
-    CPU_SET(wakeup->cpu, &cpus);
-    if (!thread_is_ours(thread) ||
-        !reservation_promote(reservation, thread->thread, &cpus,
-                             (struct scheduling){SCHED_FIFO, PRIORITY_WORKER}))
-        return;
-    shared->lane = wakeup->lane;
-    shared->release = wakeup->epoch + job->release;
-    shared->deadline = wakeup->epoch + job->deadline;
-    shared->job = job->number;
-    gate_set(shared, GATE_OPEN);
+    const struct shared_task *shared = &jobs->threads->shared->tasks[task];
+    if (shared->done_job != job->number)
+        return (struct job_end){.at = NS_NEVER};
+    return (struct job_end){.at = claimed_time(jobs, shared->done_at, job->release, now),
+                            .work = max_i64(0, min_i64(shared->work, TIME_MAX))};
 }
 
-/* The demotion needs no consent. Parking, which does, only keeps the job from using slack. */
-static void stop(struct reservation *reservation, uint32_t index, int64_t job)
+/* A task that a CPU holds is let go once its job has ended or its budget has. */
+static void update_bindings(struct job_group *jobs, const struct visit *visit)
 {
-    const struct thread_ref *thread = &reservation->jobs->bindings[index].thread;
-    struct shared_task *shared = &reservation->jobs->shared->tasks[index];
-    shared->lane = PROTOCOL_NO_LANE;
-    if (!thread_is_ours(thread)) {
-        /* A thread that calls exec lives on, promoted, under its process's id. */
-        if (process_signal(thread->pidfd, 0) != -ESRCH)
-            thread_schedule(thread->process, SCHEDULING_ORDINARY);
-        return;
-    }
-    reservation_demote(reservation, thread);
-    if (reservation->slack == SLACK_NONE && shared->done_job != job) {
-        gate_set(shared, GATE_CLOSED);
-        thread_signal(thread, PROTOCOL_PARK_SIGNAL);
-    }
-}
-
-static void release_binding(struct jobs *jobs, uint32_t index, const struct wakeup *wakeup)
-{
-    core_deactivate(&jobs->core, index, wakeup->now, wakeup->sink);
-    jobs->triggers_taken -= jobs->bindings[index].trigger_taken;
-    jobs->bindings[index].trigger_taken = false;
-    jobs->bindings[index].state = BINDING_RELEASED;
-}
-
-/* Accounts for what ran, and lets go of a thread that is leaving. */
-static void charge(struct reservation *reservation, const struct wakeup *wakeup)
-{
-    struct jobs *jobs = reservation->jobs;
-    struct execution *execution = &jobs->executions[wakeup->lane];
-    uint32_t index = execution->task;
-    if (index == NO_INDEX) {
-        core_charge(&jobs->core, wakeup->lane, wakeup->now, 0, NS_NEVER, wakeup->sink);
-        return;
-    }
-    struct shared_task *shared = &jobs->shared->tasks[index];
-    const struct job *job = &jobs->core.tasks[index].job;
-    ns_t finished = shared->done_job == execution->job
-                        ? claimed_time(shared->done_at, wakeup, job->release)
-                        : NS_NEVER;
-    if (min_i64(finished, wakeup->reached) > execution->since)
-        sink_emit(wakeup->sink,
-                  (struct event){EVENT_RUN, 0, reservation->id, index, execution->job,
-                                 execution->since, min_i64(finished, wakeup->reached), 0});
-    core_charge(&jobs->core, wakeup->lane, wakeup->now,
-                max_i64(0, wakeup->reached - execution->since), finished, wakeup->sink);
-    if (job->overran)
-        shared->overran_job = execution->job;
-    if (shared->claim == CLAIM_LEAVING || jobs->bindings[index].state == BINDING_CLOSING) {
-        core_vacate(&jobs->core, wakeup->lane);
-        stop(reservation, index, execution->job);
-        release_binding(jobs, index, wakeup);
-        execution->task = NO_INDEX;
-    }
-}
-
-/* A task that a lane holds is left to that lane, which has been kicked too. */
-static void update_bindings(struct jobs *jobs, const struct wakeup *wakeup)
-{
+    jobs->has_leavers = false;
     for (uint32_t i = 0; i < jobs->core.task_count; i++) {
-        struct binding *binding = &jobs->bindings[i];
-        enum binding_state offered = BINDING_OFFERED;
-        if (atomic_compare_exchange_strong(&binding->state, &offered, BINDING_ACTIVE)) {
-            core_activate(&jobs->core, i, min_i64(binding->from, wakeup->now));
-            jobs->news_seen = jobs->shared->news - 1; /* it may have been triggered already */
-        } else if (offered == BINDING_CLOSING && jobs->core.tasks[i].lane == NO_INDEX &&
-                   jobs->executions[wakeup->lane].task != i) {
-            release_binding(jobs, i, wakeup);
-        } else if (offered == BINDING_CLOSING) {
-            jobs->bindings_changed = true;
+        const struct core_task *task = &jobs->core.tasks[i];
+        struct task_thread *thread = &jobs->threads->items[task->id];
+        enum binding_state state = BINDING_OFFERED;
+        if (atomic_compare_exchange_strong(&thread->state, &state, BINDING_ACTIVE)) {
+            task_thread_activate(thread);
+            core_activate(&jobs->core, i, min_i64(thread->from, visit->now));
+            jobs->news_seen =
+                jobs->threads->shared->news - 1; /* it may have been triggered already */
+        } else if (state == BINDING_CLOSING && task->lane == NO_INDEX) {
+            task_thread_release(jobs->threads, &jobs->group, task->id);
+            core_deactivate(&jobs->core, i, visit->now, visit->sink);
+            jobs->triggers_waiting -= thread->trigger_taken;
+            thread->trigger_taken = false;
+            thread->state = BINDING_RELEASED;
+        } else if (state == BINDING_CLOSING) {
+            jobs->has_leavers = true;
         }
     }
 }
 
-static void read_news(struct jobs *jobs, const struct wakeup *wakeup)
+static bool has_new_trigger(const struct job_group *jobs, const struct core_task *task)
+{
+    const struct task_thread *thread = &jobs->threads->items[task->id];
+    return task->timing.triggered && thread->state == BINDING_ACTIVE && !thread->trigger_taken &&
+           jobs->threads->shared->tasks[task->id].triggered_at;
+}
+
+static void read_news(struct job_group *jobs, ns_t now, struct sink *sink)
 {
     for (uint32_t i = 0; i < jobs->core.task_count; i++) {
         const struct core_task *task = &jobs->core.tasks[i];
-        struct shared_task *shared = &jobs->shared->tasks[i];
-        if (task->job.pending && task->lane == NO_INDEX && shared->done_job == task->job.number)
-            core_complete(&jobs->core, i, claimed_time(shared->done_at, wakeup, task->job.release),
-                          wakeup->sink);
-        int64_t triggered_at = shared->triggered_at;
-        if (triggered_at && task->arrival == ARRIVAL_TRIGGERED && task->active &&
-            !jobs->bindings[i].trigger_taken) {
-            core_trigger(&jobs->core, i, claimed_time(triggered_at, wakeup, jobs->looked_at));
-            jobs->bindings[i].trigger_taken = true;
-            jobs->triggers_taken++;
+        struct job_end end = end_of(jobs, task->id, &task->job, now);
+        if (task->job.pending && task->lane == NO_INDEX && end.at != NS_NEVER) {
+            if (end.work)
+                core_note_work(&jobs->core, i, end.at, end.work, sink);
+            core_complete(&jobs->core, i, end.at, sink);
+        }
+        if (has_new_trigger(jobs, task)) {
+            core_trigger(&jobs->core, i,
+                         claimed_time(jobs, jobs->threads->shared->tasks[task->id].triggered_at,
+                                      jobs->looked_at, now));
+            jobs->threads->items[task->id].trigger_taken = true;
+            jobs->triggers_waiting++;
+            jobs->triggers++;
         }
     }
 }
 
-/* Until its release, a trigger stays marked in the shared memory and further ones ring no futex. */
-static void rearm_triggers(struct jobs *jobs)
+static void enter(struct reservation *reservation, const struct visit *visit)
 {
-    for (uint32_t i = 0; jobs->triggers_taken && i < jobs->core.task_count; i++) {
-        if (jobs->bindings[i].trigger_taken && jobs->core.tasks[i].next_release == NS_NEVER) {
-            jobs->bindings[i].trigger_taken = false;
-            jobs->triggers_taken--;
-            jobs->shared->tasks[i].triggered_at = 0;
+    struct job_group *jobs = (struct job_group *)reservation;
+    pthread_mutex_lock(&jobs->group.lock);
+    uint32_t changes = jobs->threads->changes;
+    if (changes != jobs->changes_seen || jobs->has_leavers)
+        update_bindings(jobs, visit);
+    jobs->changes_seen = changes;
+    uint32_t news = jobs->threads->shared->news;
+    if (news != jobs->news_seen || jobs->group.has_triggers)
+        read_news(jobs, visit->now, visit->sink);
+    jobs->news_seen = news;
+    jobs->looked_at = min_i64(visit->now, processors_now(jobs->group.processors));
+    jobs->presences[visit->cpu].triggers_seen = jobs->triggers;
+}
+
+/* Until its release, a trigger stays marked in the shared memory and further ones wake nobody. */
+static void leave(struct reservation *reservation, const struct visit *visit)
+{
+    struct job_group *jobs = (struct job_group *)reservation;
+    for (uint32_t i = 0; jobs->triggers_waiting && i < jobs->core.task_count; i++) {
+        const struct core_task *task = &jobs->core.tasks[i];
+        if (jobs->threads->items[task->id].trigger_taken && task->next_release == NS_NEVER) {
+            jobs->threads->shared->tasks[task->id].triggered_at = 0;
+            jobs->threads->items[task->id].trigger_taken = false;
+            jobs->triggers_waiting--;
         }
     }
+    uint32_t ran = jobs->presences[visit->cpu].task;
+    const struct core_task *task = ran == NO_INDEX ? NULL : &jobs->core.tasks[ran];
+    enum binding_state active = BINDING_ACTIVE;
+    if (task && task->job.overran)
+        jobs->threads->shared->tasks[task->id].overran_job = task->job.number;
+    /* A thread that is detaching gets no further job. */
+    if (task && jobs->threads->shared->tasks[task->id].claim == CLAIM_LEAVING)
+        jobs->has_leavers |= atomic_compare_exchange_strong(&jobs->threads->items[task->id].state,
+                                                            &active, BINDING_CLOSING);
+    pthread_mutex_unlock(&jobs->group.lock);
 }
 
-static void wake_other_lane(struct reservation *reservation, const struct wakeup *wakeup)
+static void stop(struct group *group, struct processor *processor, uint32_t keep)
 {
-    uint32_t lane = core_lane_to_wake(&reservation->jobs->core, wakeup->now);
-    if (lane != NO_INDEX)
-        reservation_kick_lane(reservation, lane);
+    struct job_group *jobs = (struct job_group *)group;
+    struct presence *presence = &jobs->presences[processor->index];
+    uint32_t kept = keep == NO_INDEX ? NO_INDEX : jobs->core.tasks[keep].id;
+    if (presence->task != NO_INDEX && presence->task != keep)
+        task_thread_stop(jobs->threads, group, processor->index,
+                         jobs->core.tasks[presence->task].id);
+    for (uint32_t task = 0; presence->lent && task < jobs->threads->count; task++)
+        if (task != kept && jobs->threads->items[task].holder == processor->index)
+            task_thread_stop(jobs->threads, group, processor->index, task);
+    presence->task = NO_INDEX;
+    presence->lent = false;
 }
 
-struct alarm jobs_step(struct reservation *reservation, const struct wakeup *wakeup, bool opening)
+/* The job is off this CPU before the lane can open on another. */
+static void close_lane(struct reservation *reservation, const struct visit *visit)
 {
-    struct jobs *jobs = reservation->jobs;
-    struct execution *execution = &jobs->executions[wakeup->lane];
-    if (opening) {
-        core_open(&jobs->core, wakeup->lane, reservation->lanes[wakeup->lane].until);
-        execution->task = NO_INDEX;
-    }
-    charge(reservation, wakeup);
-    if (atomic_exchange(&jobs->bindings_changed, false))
-        update_bindings(jobs, wakeup);
-    execution->news_seen = jobs->shared->news;
-    if (execution->news_seen != jobs->news_seen)
-        read_news(jobs, wakeup);
-    jobs->news_seen = execution->news_seen;
-    jobs->looked_at = wakeup->reached;
-    struct decision decision = core_decide(&jobs->core, wakeup->lane, wakeup->now, wakeup->sink);
-    rearm_triggers(jobs);
-    int64_t job = decision.task == NO_INDEX ? 0 : jobs->core.tasks[decision.task].job.number;
-    if (execution->task != NO_INDEX && execution->task != decision.task)
-        stop(reservation, execution->task, execution->job);
-    wake_other_lane(reservation, wakeup);
-    if (decision.task != NO_INDEX && (decision.task != execution->task || job != execution->job))
-        start(reservation, wakeup, decision.task);
-    execution->task = decision.task;
-    execution->job = job;
-    execution->since =
-        max_i64(clock_now() - wakeup->epoch + min_i64(GRACE_MAX, reservation->switch_cost / 4),
-                wakeup->now);
-    if (decision.task != NO_INDEX && execution->since + decision.budget <= decision.wake)
-        return (struct alarm){execution->since + decision.budget, true, true};
-    return (struct alarm){decision.wake, false, decision.task != NO_INDEX};
+    struct group *group = (struct group *)reservation;
+    stop(group, &group->processors->items[visit->cpu], NO_INDEX);
 }
 
-void jobs_close(struct reservation *reservation, const struct wakeup *wakeup)
+static bool start(struct group *group, struct processor *processor,
+                  const struct assignment *assignment)
 {
-    struct execution *execution = &reservation->jobs->executions[wakeup->lane];
-    charge(reservation, wakeup);
-    if (execution->task != NO_INDEX)
-        stop(reservation, execution->task, execution->job);
-    core_close(&reservation->jobs->core, wakeup->lane);
-    wake_other_lane(reservation, wakeup);
+    struct job_group *jobs = (struct job_group *)group;
+    uint32_t id = jobs->core.tasks[assignment->task].id;
+    /* One that went on in idle time could take a lock again that this job has waited for once. */
+    for (uint32_t i = 0;
+         jobs->core.has_locks && group->slack == SLACK_IDLE && i < jobs->core.task_count; i++)
+        if (i != assignment->task && jobs->threads->items[jobs->core.tasks[i].id].stopped)
+            task_thread_park(jobs->threads, jobs->core.tasks[i].id);
+    jobs->presences[processor->index].task = assignment->task;
+    return task_thread_start(jobs->threads, group, processor, id, &assignment->job,
+                             assignment->spare ? PRIORITY_SPARE : PRIORITY_JOB);
 }
 
-void jobs_finish(struct jobs *jobs, ns_t epoch, ns_t end, struct sink *sink)
+static struct job_end job_end(const struct group *group, const struct assignment *assignment,
+                              ns_t now)
 {
-    read_news(jobs, &(struct wakeup){.epoch = epoch, .now = end, .sink = sink});
+    const struct job_group *jobs = (const struct job_group *)group;
+    return end_of(jobs, jobs->core.tasks[assignment->task].id, &assignment->job, now);
+}
+
+/* Another lane may stop a holder at any time. */
+static bool may_block(const struct group *group)
+{
+    const struct task_threads *threads = ((const struct job_group *)group)->threads;
+    return threads->may_block && (threads->stopped > 0 || threads->several_lanes);
+}
+
+/* Nobody knows which is the holder. Those that share a declared lock go first, and a mutex that
+ * inherits priority puts the right one ahead of them all. */
+static bool lend(struct group *group, struct processor *processor,
+                 const struct assignment *assignment)
+{
+    struct job_group *jobs = (struct job_group *)group;
+    struct task_threads *threads = jobs->threads;
+    uint32_t blocked = jobs->core.tasks[assignment->task].id;
+    int priority = assignment->spare ? PRIORITY_SPARE : PRIORITY_JOB;
+    bool lent = false;
+    for (uint32_t task = 0; task < threads->count; task++)
+        if (threads->items[task].stopped)
+            lent |= task_thread_borrow(
+                threads, group, processor, task,
+                priority - (threads->items[task].chain == threads->items[blocked].chain ? 1 : 2));
+    counter_add(&threads->counters[blocked].blocks, lent);
+    jobs->presences[processor->index].lent |= lent;
+    return lent;
+}
+
+static futex_t *listen_for(struct group *group, const struct processor *processor, bool listening)
+{
+    struct job_group *jobs = (struct job_group *)group;
+    struct shared_lane *lane =
+        &shared_lanes(jobs->threads->shared, jobs->threads->count)[processor->index];
+    lane->group = listening ? jobs->number : 0;
+    return &lane->rung;
+}
+
+static ns_t triggered_at(const struct group *group, const struct processor *processor)
+{
+    const struct job_group *jobs = (const struct job_group *)group;
+    ns_t now = processors_now(group->processors);
+    for (uint32_t i = 0; i < jobs->core.task_count; i++)
+        if (has_new_trigger(jobs, &jobs->core.tasks[i]))
+            return claimed_time(
+                jobs, jobs->threads->shared->tasks[jobs->core.tasks[i].id].triggered_at, 0, now);
+    /* Another lane got there first. */
+    return jobs->triggers != jobs->presences[processor->index].triggers_seen ? now : NS_NEVER;
+}
+
+static void destroy(struct group *group)
+{
+    struct job_group *jobs = (struct job_group *)group;
+    core_free(&jobs->core);
+    free(jobs->presences);
+    free(jobs);
+}
+
+struct group *job_group_new(struct processors *processors, struct task_threads *threads,
+                            const struct planned_cluster *cluster, uint32_t index, uint32_t id)
+{
+    static const struct group_ops ops = {
+        .scheduling = {.enter = enter, .leave = leave, .close = close_lane},
+        .destroy = destroy,
+        .start = start,
+        .stop = stop,
+        .job_end = job_end,
+        .may_block = may_block,
+        .lend = lend,
+        .listen = listen_for,
+        .triggered_at = triggered_at};
+    const struct planned_group *planned = &cluster->groups[index];
+    struct job_group *jobs = NEW(struct job_group);
+    *jobs = (struct job_group){.threads = threads,
+                               .presences = NEW_ARRAY(struct presence, threads->cpus),
+                               .number = index + 1};
+    group_init(&jobs->group, &ops, processors, &cluster->spec, id, planned->share.lanes);
+    core_init(&jobs->core, &cluster->spec, planned, &processors->frame, threads->counters);
+    jobs->core.cluster = id;
+    jobs->group.reservation.core = &jobs->core;
+    for (uint32_t cpu = 0; cpu < threads->cpus; cpu++)
+        jobs->presences[cpu].task = NO_INDEX;
+    for (uint32_t i = 0; i < jobs->core.task_count; i++)
+        jobs->group.has_triggers |= jobs->core.tasks[i].timing.triggered;
+    return &jobs->group;
+}
+
+void job_group_finish(struct group *group, ns_t end, struct sink *sink)
+{
+    struct job_group *jobs = (struct job_group *)group;
+    read_news(jobs, end, sink);
     core_finish(&jobs->core, end, sink);
 }

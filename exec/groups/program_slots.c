@@ -1,131 +1,185 @@
-#include "exec/dispatch/program_slots.h"
+#include "exec/groups/program_slots.h"
 
-#include <signal.h>
-#include <string.h>
 #include <urcu/urcu-mb.h>
 
 #include "analysis/model/memory.h"
 
 #define COST_PER_THREAD_AT_FIRST (3 * NS_PER_US)
 
-struct program_slots *program_slots_new(void)
-{
-    struct program_slots *program_slots = NEW(struct program_slots);
-    program_slots->thread_list = NEW(struct thread_list);
-    program_slots->cost_per_thread = COST_PER_THREAD_AT_FIRST;
-    return program_slots;
-}
-
-void program_slots_delete(struct program_slots *program_slots)
-{
-    if (program_slots)
-        free(program_slots->thread_list);
-    free(program_slots);
-}
-
-void program_slots_publish(struct program_slots *program_slots, const struct listed_thread *threads,
-                           size_t count)
-{
-    struct thread_list *before = program_slots->thread_list;
-    struct thread_list *thread_list =
-        memory_zeroed(1, sizeof *thread_list + count * sizeof *threads);
-    thread_list->version = before->version + 1;
-    thread_list->count = count;
-    if (count)
-        memcpy(thread_list->threads, threads, count * sizeof *threads);
-    rcu_assign_pointer(program_slots->thread_list, thread_list);
-    urcu_mb_synchronize_rcu();
-    free(before);
-}
+struct program_slots {
+    struct program_group program;
+    counter_t closing_cost;
+    /* Under the lock. */
+    bool promoted;
+    int highest;        /* priority that they were given */
+    cpu_set_t confined; /* where they all are; empty if that isn't known */
+    size_t first;       /* goes round, so that threads of one priority take turns */
+    size_t count;
+    ns_t cost_per_thread;
+};
 
 /* Lanes that end by `now` are about to close, so no thread is sent to them. */
-static cpu_set_t open_cpus(const struct reservation *reservation, ns_t now)
+static cpu_set_t open_cpus(const struct group *group, ns_t now, int *highest)
 {
     cpu_set_t cpus;
     CPU_ZERO(&cpus);
-    for (uint32_t i = 0; i < reservation->lane_count; i++)
-        if (reservation->lanes[i].cpu != NO_INDEX && reservation->lanes[i].until > now)
-            CPU_SET(reservation->lanes[i].cpu, &cpus);
+    *highest = PRIORITY_WORKER_MAX;
+    for (uint32_t i = 0; i < group->reservation.lane_count; i++) {
+        const struct lane *lane = &group->reservation.lanes[i];
+        if (lane->cpu == NO_INDEX || lane->until <= now)
+            continue;
+        CPU_SET(group->processors->items[lane->cpu].cpu, &cpus);
+        if (group->processors->items[lane->cpu].has_prompts)
+            *highest = PRIORITY_BENEATH_PROMPT - 1;
+    }
     return cpus;
 }
 
-static void promote_all(struct reservation *reservation, const struct thread_list *thread_list,
-                        const cpu_set_t *cpus)
+/* A wider set moves nobody, so only a narrower one can make the caller wait. */
+static bool confine_all(struct program_slots *slots, struct processor *processor,
+                        const struct thread_list *list, const cpu_set_t *cpus, bool *moved)
 {
-    struct program_slots *program_slots = reservation->program_slots;
-    bool resume = reservation->slack == SLACK_NONE &&
-                  (!program_slots->promoted || program_slots->version != thread_list->version);
+    struct group *group = &slots->program.group;
+    cpu_set_t both;
+    CPU_AND(&both, cpus, &slots->confined);
+    bool widens = CPU_COUNT(&both) && CPU_EQUAL(&both, &slots->confined);
+    bool all = true;
+    for (size_t i = 0; i < list->count; i++) {
+        const struct listed_thread *thread = &list->threads[i];
+        cpu_set_t own;
+        if (thread->leaving ||
+            (!widens && sched_getaffinity(thread->ref.thread, sizeof own, &own) == 0 &&
+             CPU_EQUAL(&own, cpus)) ||
+            !thread_is_ours(&thread->ref))
+            continue;
+        int error = widens ? thread_confine(thread->ref.thread, cpus)
+                           : processor_move(group->processors, processor, thread->ref.thread, cpus);
+        all &= group_succeeded(group, error) || error == -ESRCH;
+        *moved |= !widens;
+    }
+    return all;
+}
+
+static void demote_all(struct program_slots *slots, const struct thread_list *list)
+{
+    for (size_t i = 0; slots->promoted && i < list->count; i++)
+        program_group_demote(&slots->program, &list->threads[i]);
+    slots->promoted = false;
+}
+
+static void promote_all(struct program_slots *slots, const struct thread_list *list)
+{
+    slots->first += !slots->promoted;
+    for (size_t i = 0; i < list->count; i++) {
+        const struct listed_thread *thread = &list->threads[(slots->first + i) % list->count];
+        if (!thread->leaving && thread_is_ours(&thread->ref))
+            group_succeeded(
+                &slots->program.group,
+                thread_schedule(thread->ref.thread,
+                                listed_scheduling(list, thread, PRIORITY_PROGRAM, slots->highest)));
+    }
+    slots->promoted = true;
+}
+
+/* Makes the threads as the list and the open lanes would have them, with no call that changes
+ * nothing. */
+static void update(struct program_slots *slots, uint32_t cpu, ns_t now)
+{
+    struct program_group *program = &slots->program;
+    int highest = 0;
+    cpu_set_t cpus = open_cpus(&program->group, now, &highest);
+    urcu_mb_read_lock();
+    const struct thread_list *list = rcu_dereference(program->list);
+    bool changed = program->applied != list->version;
+    if (changed)
+        CPU_ZERO(&slots->confined);
+    program_group_apply(program, list);
+    bool placed = CPU_COUNT(&cpus) > 0;
+    bool moved = false;
+    if (placed && !CPU_EQUAL(&cpus, &slots->confined)) {
+        placed = confine_all(slots, &program->group.processors->items[cpu], list, &cpus, &moved);
+        slots->confined = cpus;
+        slots->promoted |= !placed;
+        if (!placed)
+            CPU_ZERO(&slots->confined);
+    }
     /* A stopped process wakes all its threads at once, wherever they last were. They are confined
      * before that, and promoted after it, so that our order decides who runs first. */
-    for (size_t i = 0; resume && i < thread_list->count; i++) {
-        const struct thread_ref *ref = &thread_list->threads[i].ref;
-        if (thread_is_ours(ref))
-            thread_confine(ref->thread, cpus);
-    }
-    for (size_t i = 0; resume && i < thread_list->count; i++)
-        if (thread_list->threads[i].ref.thread == thread_list->threads[i].ref.process)
-            process_signal(thread_list->threads[i].ref.pidfd, SIGCONT);
-    program_slots->first += !program_slots->promoted;
-    for (size_t i = 0; i < thread_list->count; i++) {
-        const struct listed_thread *thread =
-            &thread_list->threads[(program_slots->first + i) % thread_list->count];
-        if (thread_is_ours(&thread->ref))
-            reservation_promote(reservation, thread->ref.thread, cpus, thread->scheduling);
-    }
-    program_slots->promoted = true;
-    program_slots->version = thread_list->version;
+    if (placed && program->stops && (changed || !slots->promoted))
+        program_group_resume(list);
+    bool stale = changed || moved || !slots->promoted || highest != slots->highest;
+    slots->highest = highest;
+    if (!placed)
+        demote_all(slots, list);
+    else if (stale)
+        promote_all(slots, list);
+    slots->program.group.unsettled = !placed && CPU_COUNT(&cpus);
+    slots->count = list->count;
+    urcu_mb_read_unlock();
 }
 
-static void demote_all(struct reservation *reservation, const struct thread_list *thread_list)
+static void enter(struct reservation *reservation, const struct visit *visit)
 {
-    for (size_t i = 0; i < thread_list->count; i++) {
-        const struct thread_ref *ref = &thread_list->threads[i].ref;
-        if (!thread_is_ours(ref))
-            continue;
-        reservation_demote(reservation, ref);
-        /* Sent to the process, it would leave all threads but one running until that one ran. */
-        if (reservation->slack == SLACK_NONE)
-            thread_signal(ref, SIGSTOP);
-    }
-    reservation->program_slots->promoted = false;
+    struct program_slots *slots = (struct program_slots *)reservation;
+    struct group *group = &slots->program.group;
+    /* Beneath prompt groups, this dispatcher could be kept from letting go of the lock. */
+    if (reservation->lane_count > 1 && group->processors->items[visit->cpu].has_prompts)
+        thread_schedule(0, (struct scheduling){SCHED_FIFO, PRIORITY_DISPATCHER});
+    pthread_mutex_lock(&group->lock);
 }
 
-struct alarm program_slots_step(struct reservation *reservation, const struct wakeup *wakeup,
-                                bool opening)
+static void leave(struct reservation *reservation, const struct visit *visit)
 {
-    struct program_slots *program_slots = reservation->program_slots;
-    urcu_mb_read_lock();
-    const struct thread_list *thread_list = rcu_dereference(program_slots->thread_list);
-    cpu_set_t cpus = open_cpus(reservation, wakeup->now);
-    if ((opening || (program_slots->promoted && program_slots->version != thread_list->version)) &&
-        CPU_COUNT(&cpus))
-        promote_all(reservation, thread_list, &cpus);
+    struct program_slots *slots = (struct program_slots *)reservation;
+    struct group *group = &slots->program.group;
+    if (reservation->lanes[visit->lane].cpu == visit->cpu) {
+        update(slots, visit->cpu, visit->now);
+        slots->program.cpu = visit->cpu;
+    }
     /* The next slot's switch covers one thread. */
-    counter_set(&program_slots->closing_cost,
-                max_i64(0, (ns_t)thread_list->count - 1) * program_slots->cost_per_thread);
-    bool busy = thread_list->count > 0;
-    urcu_mb_read_unlock();
-    return (struct alarm){NS_NEVER, false, busy};
+    counter_set(&slots->closing_cost, max_i64(0, (ns_t)slots->count - 1) * slots->cost_per_thread);
+    pthread_mutex_unlock(&group->lock);
+    if (reservation->lane_count > 1 && group->processors->items[visit->cpu].has_prompts)
+        thread_schedule(0, (struct scheduling){SCHED_FIFO, PRIORITY_BENEATH_PROMPT});
 }
 
-void program_slots_close(struct reservation *reservation, const struct wakeup *wakeup)
+static void close_lane(struct reservation *reservation, const struct visit *visit)
 {
-    struct program_slots *program_slots = reservation->program_slots;
-    if (!program_slots->promoted)
-        return;
+    struct program_slots *slots = (struct program_slots *)reservation;
     ns_t began = clock_now();
-    cpu_set_t cpus =
-        open_cpus(reservation, max_i64(wakeup->now, reservation->lanes[wakeup->lane].until));
-    urcu_mb_read_lock();
-    const struct thread_list *thread_list = rcu_dereference(program_slots->thread_list);
-    if (CPU_COUNT(&cpus))
-        promote_all(reservation, thread_list, &cpus);
-    else
-        demote_all(reservation, thread_list);
+    slots->program.cpu = NO_INDEX;
+    update(slots, visit->cpu, visit->now);
     /* Follows the cost by small steps, so that one stall doesn't move it. */
-    bool dearer = clock_now() - began > (ns_t)thread_list->count * program_slots->cost_per_thread;
-    if (thread_list->count)
-        program_slots->cost_per_thread +=
-            (dearer ? 3 : -1) * (program_slots->cost_per_thread / 64 + 1);
-    urcu_mb_read_unlock();
+    bool dearer = clock_now() - began > (ns_t)slots->count * slots->cost_per_thread;
+    if (slots->count)
+        slots->cost_per_thread += (dearer ? 3 : -1) * (slots->cost_per_thread / 64 + 1);
+}
+
+static ns_t closing_time(const struct group *group)
+{
+    return counter_get(&((const struct program_slots *)group)->closing_cost);
+}
+
+/* It costs the program's own slot a decision. */
+static void nudge(struct program_group *program)
+{
+    uint32_t cpu = program->cpu;
+    if (cpu != NO_INDEX)
+        processor_wake(&program->group.processors->items[cpu]);
+}
+
+struct program_group *program_slots_new(struct processors *processors,
+                                        const struct planned_cluster *cluster, uint32_t index,
+                                        uint32_t id)
+{
+    static const struct group_ops ops = {
+        .scheduling = {.enter = enter, .leave = leave, .close = close_lane},
+        .destroy = program_group_destroy,
+        .closing_time = closing_time};
+    struct program_slots *slots = NEW(struct program_slots);
+    program_group_init(&slots->program, &ops, processors, cluster, id,
+                       cluster->groups[index].share.lanes);
+    slots->program.nudge = nudge;
+    slots->cost_per_thread = COST_PER_THREAD_AT_FIRST;
+    return &slots->program;
 }

@@ -8,10 +8,23 @@
 #include <sys/prctl.h>
 #include <sys/wait.h>
 
-#include "exec/dispatch/dispatcher.h"
+#include "exec/dispatch/processor.h"
 
 /* Counted in our own wake-ups, so that a pause of the whole host isn't taken for a hang. */
 #define SILENT_INTERVALS_MAX 6
+
+static void demote(pid_t process, int64_t started)
+{
+    int pidfd = process_open(process);
+    struct pids threads = {0};
+    if (pidfd >= 0 && process_stat(process, STAT_STARTED) == started)
+        folder_pids(&threads, "/proc/%d/task", process);
+    for (size_t i = 0; i < threads.count; i++)
+        if (thread_is_ours(&(struct thread_ref){process, threads.items[i], pidfd}))
+            thread_schedule(threads.items[i], SCHEDULING_ORDINARY);
+    free(threads.items);
+    fd_close(&pidfd);
+}
 
 void kill_descendants(pid_t process, int64_t started)
 {
@@ -21,12 +34,8 @@ void kill_descendants(pid_t process, int64_t started)
         process_signal(pidfd, SIGSTOP);
         struct pids found = {0};
         process_children(process, &found);
-        size_t children = found.count;
-        folder_pids(&found, "/proc/%d/task", process);
-        for (size_t i = children; i < found.count; i++)
-            if (thread_is_ours(&(struct thread_ref){process, found.items[i], pidfd}))
-                thread_schedule(found.items[i], SCHEDULING_ORDINARY);
-        for (size_t i = 0; i < children; i++) {
+        demote(process, started);
+        for (size_t i = 0; i < found.count; i++) {
             int64_t child_started = process_stat(found.items[i], STAT_STARTED);
             if (process_stat(found.items[i], STAT_PARENT) == process)
                 kill_descendants(found.items[i], child_started);
@@ -37,15 +46,19 @@ void kill_descendants(pid_t process, int64_t started)
     fd_close(&pidfd);
 }
 
+/* Cgroups come last: they take a global lock, whose holder a promoted thread may be starving. */
 static void fire(struct watch *watch, const struct cgroup_tree *cgroups)
 {
     watch->fired = true;
-    /* The supervisor itself may be in the tree, beside the clusters. */
-    if (cgroups->folder)
-        cgroup_kill_clusters(cgroups);
+    for (uint32_t i = 0; i < GUARDED_MAX; i++)
+        if (watch->processes[i].process)
+            demote(watch->processes[i].process, watch->processes[i].started);
     for (uint32_t i = 0; i < GUARDED_MAX; i++)
         if (watch->processes[i].process)
             kill_descendants(watch->processes[i].process, watch->processes[i].started);
+    /* The supervisor itself may be in the tree, beside the clusters. */
+    if (cgroups->folder)
+        cgroup_kill_clusters(cgroups);
 }
 
 /* Its own session, name and command line, so that what is aimed at the supervisor spares it. */
@@ -65,13 +78,16 @@ static _Noreturn void guard(struct watch *watch, int line, struct cgroup_tree *c
 {
     stand_apart();
     thread_schedule(0, (struct scheduling){SCHED_FIFO, PRIORITY_GUARDIAN});
+    /* The supervisor tries the same, and says so if it fails. */
     mlockall(MCL_CURRENT | MCL_ONFAULT);
     int64_t last[CPUS_MAX] = {0};
     uint32_t silent[CPUS_MAX] = {0};
     while (poll(&(struct pollfd){line, POLLIN, 0}, 1, PULSE_INTERVAL / NS_PER_MS) <= 0) {
         for (uint32_t i = 0; i < dispatchers && !watch->fired; i++) {
             int64_t pulse = counter_get(&watch->pulses[i]);
-            silent[i] = pulse == last[i] && pulse != PULSE_AT_REST ? silent[i] + 1 : 0;
+            silent[i] = pulse == last[i] && pulse != PULSE_AT_REST && clock_now() > pulse
+                            ? silent[i] + 1
+                            : 0;
             last[i] = pulse;
             if (silent[i] == SILENT_INTERVALS_MAX)
                 fire(watch, cgroups);
@@ -103,7 +119,7 @@ bool guardian_start(struct guardian *guardian, struct cgroup_tree *cgroups, uint
         guard(watch, ends[0], cgroups, dispatchers);
     /* Done from here too, so that it holds before any workload does. */
     thread_schedule(process, (struct scheduling){SCHED_FIFO, PRIORITY_GUARDIAN});
-    *guardian = (struct guardian){process, ends[1], watch, 0};
+    *guardian = (struct guardian){.process = process, .line = ends[1], .watch = watch};
     return true;
 }
 

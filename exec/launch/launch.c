@@ -93,7 +93,7 @@ bool launch_begin(struct launch *launch, const struct launch_settings *settings,
     struct strings arguments = arguments_for(settings, program, cgroup);
     struct strings environment = environment_for(program, shared_fd >= 0);
     int ends[2] = {-1, -1};
-    *launch = (struct launch){0, -1, -1};
+    *launch = LAUNCH_NONE;
     int error = socketpair(AF_UNIX, SOCK_SEQPACKET | SOCK_CLOEXEC, 0, ends) != 0
                     ? errno
                     : spawn(&launch->process, ends[1], shared_fd, settings->output_to_stderr,

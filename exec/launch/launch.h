@@ -41,6 +41,8 @@ struct launch {
     int line, listener;
 };
 
+#define LAUNCH_NONE ((struct launch){.line = -1, .listener = -1})
+
 enum launch_news { LAUNCH_NOTHING, LAUNCH_READY, LAUNCH_CLOSED, LAUNCH_FAILED };
 
 /* `shared_fd` is -1 for a cluster without jobs. */

@@ -15,8 +15,11 @@
 #include <unistd.h>
 
 #include "config/text/quantity.h"
+#include "exec/client/protocol.h"
 #include "exec/launch/launch.h"
 #include "exec/linux/cgroup_memory.h"
+#include "exec/linux/host.h"
+#include "exec/linux/limits.h"
 #include "exec/linux/sandbox.h"
 
 static _Noreturn void fail(enum exit_status status, const char *what, const char *subject,
@@ -67,7 +70,7 @@ static void contain(char **argv)
     setrlimit(RLIMIT_NOFILE, &files);
 }
 
-static void become(const char *user)
+static void become(const char *user, bool needs_memory_capability)
 {
     int64_t number = 0;
     const struct passwd *entry = getpwnam(user);
@@ -83,10 +86,15 @@ static void become(const char *user)
         setenv("USER", entry->pw_name, 1);
         setenv("LOGNAME", entry->pw_name, 1);
     }
-    if (uid != geteuid() && ((entry ? initgroups(entry->pw_name, gid) : setgroups(0, NULL)) != 0 ||
-                             setresgid(gid, gid, gid) != 0 || setresuid(uid, uid, uid) != 0))
+    if (uid == geteuid())
+        return;
+    prctl(PR_SET_KEEPCAPS, needs_memory_capability);
+    if ((entry ? initgroups(entry->pw_name, gid) : setgroups(0, NULL)) != 0 ||
+        setresgid(gid, gid, gid) != 0 || setresuid(uid, uid, uid) != 0)
         fail(EXIT_HOST, "can't become the user", user, errno,
              "run mprx as root; for the service, install the users.conf drop-in");
+    if (needs_memory_capability)
+        limits_keep_memory_capability();
 }
 
 static void apply_settings(void)
@@ -157,9 +165,10 @@ void launcher_main(int argc, char **argv)
         _exit(EXIT_BAD_INPUT);
     char **command = argc > LAUNCH_COMMAND ? &argv[LAUNCH_COMMAND] : worker;
     contain(argv);
+    bool unlimited = limits_lift();
     if (*argv[LAUNCH_USER])
-        become(argv[LAUNCH_USER]);
-    int listener = sandbox_enter();
+        become(argv[LAUNCH_USER], !unlimited && host_has_capability(CAP_IPC_LOCK));
+    int listener = sandbox_enter(!getenv(PROTOCOL_VARIABLE));
     if (listener < 0)
         fail(EXIT_HOST, "can't install the seccomp filter for", command[0], -listener,
              "mprx needs Linux 5.9 or later with CONFIG_SECCOMP_FILTER, and can't run inside "

@@ -57,8 +57,9 @@ void worker_main(void)
         fail("reach its supervisor", -ENOTCONN);
     prctl(PR_SET_NAME, "mprx-workers");
     struct trouble unlocked = {0};
-    if (host_can_lock_memory(&unlocked))
-        mlockall(MCL_CURRENT | MCL_FUTURE);
+    /* The supervisor has said so already if the limit is too low. */
+    if (host_can_lock_memory(&unlocked) && mlockall(MCL_CURRENT | MCL_FUTURE) != 0)
+        perror("mprx: warning: built-in workers can't lock their memory");
     for (uint32_t i = 0; i < cluster->task_count; i++) {
         pthread_t thread;
         int error = thread_start(&thread, work, &cluster->tasks[i], 64 << 10);

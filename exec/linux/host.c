@@ -4,11 +4,10 @@
 #include <stdio.h>
 #include <string.h>
 #include <sys/resource.h>
-#include <sys/socket.h>
-#include <sys/un.h>
 #include <sys/utsname.h>
 #include <unistd.h>
 
+#include "config/text/quantity.h"
 #include "exec/linux/cgroup_paths.h"
 #include "exec/linux/files.h"
 #include "exec/linux/threads.h"
@@ -187,14 +186,47 @@ struct kernel_share host_kernel_share(const struct cpu_list *cpus)
     return most;
 }
 
-/* An abstract socket needs no file, and the kernel drops it with its last holder. */
-int host_claim_cpu(uint32_t cpu)
+static void read_cpus(const char *which, struct cpu_list *cpus)
 {
-    struct sockaddr_un address = {.sun_family = AF_UNIX};
-    int length = snprintf(address.sun_path + 1, sizeof address.sun_path - 1, "mprx/cpu/%u", cpu);
-    int fd = socket(AF_UNIX, SOCK_STREAM | SOCK_CLOEXEC, 0);
-    size_t size = offsetof(struct sockaddr_un, sun_path) + 1 + (size_t)length;
-    if (fd >= 0 && bind(fd, (struct sockaddr *)&address, (socklen_t)size) != 0)
-        fd_close(&fd);
-    return fd;
+    char *text = file_read("/sys/devices/system/cpu/%s", which);
+    cpus->count = 0;
+    if (text && *text)
+        cpus_parse(text, cpus);
+    free(text);
+}
+
+void host_isolated_cpus(struct cpu_list *cpus)
+{
+    read_cpus("isolated", cpus);
+}
+
+cpu_set_t host_online_cpus(void)
+{
+    struct cpu_list cpus;
+    read_cpus("online", &cpus);
+    if (cpus.count == 0)
+        host_cpus(&cpus);
+    return cpu_set_of(&cpus);
+}
+
+bool host_uses_isolation(const struct cpu_list *cpus, struct trouble *trouble)
+{
+    struct cpu_list isolated;
+    host_isolated_cpus(&isolated);
+    cpu_set_t both = cpu_set_of(&isolated);
+    cpu_set_t ours = cpu_set_of(cpus);
+    CPU_AND(&both, &both, &ours);
+    if (isolated.count == 0 || CPU_COUNT(&both))
+        return true;
+    char *theirs = cpus_text(&isolated);
+    char *used = cpus_text(cpus);
+    char *remedy = text_format("write `cpus: %s` in the system file", theirs);
+    trouble_set(trouble, EXIT_HOST, remedy,
+                "this host isolates CPU %s, but the plan is for CPU %s; by default `cpus` are the "
+                "ones that aren't isolated",
+                theirs, used);
+    free(remedy);
+    free(used);
+    free(theirs);
+    return false;
 }

@@ -2,6 +2,7 @@
 #ifndef MPRX_LINUX_HOST_H
 #define MPRX_LINUX_HOST_H
 
+#include <sched.h>
 #include <sys/capability.h>
 
 #include "analysis/model/model.h"
@@ -26,7 +27,10 @@ struct kernel_share {
 
 struct kernel_share host_kernel_share(const struct cpu_list *cpus);
 
-/* Claims a CPU among supervisors for as long as the descriptor is open; -1 if another has it. */
-int host_claim_cpu(uint32_t cpu);
+void host_isolated_cpus(struct cpu_list *cpus);
+/* All that are online. */
+cpu_set_t host_online_cpus(void);
+/* False, with what to write in `cpus`, if the host has isolated CPUs and these are none of them. */
+bool host_uses_isolation(const struct cpu_list *cpus, struct trouble *trouble);
 
 #endif

@@ -1,22 +1,62 @@
-/* Keeps a workload from scheduling itself. Its requests for a policy go to the supervisor, and
- * those for an affinity or a nice value succeed without effect. */
+/* Keeps a workload from scheduling itself. Its requests go to the supervisor, which remembers them;
+ * those for a nice value or a limit on real-time CPU time succeed without effect. */
 #ifndef MPRX_LINUX_SANDBOX_H
 #define MPRX_LINUX_SANDBOX_H
+
+#include <linux/seccomp.h>
 
 #include "exec/linux/threads.h"
 
 /* Applies to the calling process and all that it starts. Returns the descriptor on which the
- * requests arrive, or a negated errno value. */
-int sandbox_enter(void);
+ * requests arrive, or a negated errno value. An `unmodified` program also has its questions sent.
+ */
+int sandbox_enter(bool unmodified);
 
-struct policy_request {
-    uint64_t id;
-    pid_t target;
-    struct scheduling wanted; /* a policy of -1 keeps the thread's */
+/* What a thread has asked for or inherited, and so what it reads back. */
+struct wish {
+    int policy, priority;
+    bool reset_on_fork;
+    int32_t nice;
+    uint64_t runtime, deadline, period; /* under SCHED_DEADLINE */
+    cpu_set_t cpus;
 };
 
-bool sandbox_receive(int listener, struct policy_request *request);
-/* `error` is 0 or a negated errno value. */
-void sandbox_answer(int listener, const struct policy_request *request, int error);
+/* From 1 to 99; 100 for SCHED_DEADLINE, and 0 without real time. */
+int wish_priority(const struct wish *wish);
+
+enum call {
+    CALL_SET_SCHEDULER,
+    CALL_SET_PARAM,
+    CALL_SET_ATTR,
+    CALL_SET_AFFINITY,
+    CALL_GET_SCHEDULER,
+    CALL_GET_PARAM,
+    CALL_GET_ATTR,
+    CALL_GET_AFFINITY,
+    CALL_PRLIMIT
+};
+
+struct sandbox_request {
+    enum call call;
+    pid_t target;
+    int listener;
+    struct seccomp_notif raw;
+};
+
+static inline bool request_changes(const struct sandbox_request *request)
+{
+    return request->call <= CALL_SET_AFFINITY;
+}
+
+bool sandbox_receive(int listener, struct sandbox_request *request);
+/* Changes or reads the wish as the kernel would the thread, and returns the call's result.
+ * `allowed` stands for the CPUs that the host has. */
+int64_t sandbox_perform(const struct sandbox_request *request, struct wish *wish,
+                        const cpu_set_t *allowed);
+/* For a target that isn't in the cluster. */
+int64_t sandbox_refuse(const struct sandbox_request *request);
+/* A result that has the kernel carry the call out itself. */
+#define SANDBOX_PASS INT64_MIN
+void sandbox_answer(const struct sandbox_request *request, int64_t result);
 
 #endif

@@ -1,9 +1,12 @@
 #include "exec/linux/threads.h"
 
 #include <errno.h>
+#include <fcntl.h>
 #include <limits.h>
 #include <poll.h>
 #include <signal.h>
+#include <stdio.h>
+#include <stdlib.h>
 #include <sys/syscall.h>
 #include <unistd.h>
 
@@ -42,6 +45,40 @@ int thread_pin(pid_t thread, uint32_t cpu)
 int thread_signal(const struct thread_ref *ref, int signal)
 {
     return outcome(tgkill(ref->process, ref->thread, signal));
+}
+
+int thread_clock_open(const struct thread_ref *ref)
+{
+    char path[64];
+    (void)snprintf(path, sizeof path, "/proc/%d/task/%d/schedstat", ref->process, ref->thread);
+    int fd = open(path, O_RDONLY | O_CLOEXEC);
+    /* The kernel allocates its buffer at the first read. */
+    thread_clock_read(fd);
+    return fd;
+}
+
+ns_t thread_clock_read(int fd)
+{
+    char text[72] = {0};
+    return pread(fd, text, sizeof text - 1, 0) > 0 ? strtoll(text, NULL, 10) : -1;
+}
+
+void mutex_init(pthread_mutex_t *mutex)
+{
+    pthread_mutexattr_t attributes;
+    pthread_mutexattr_init(&attributes);
+    pthread_mutexattr_setprotocol(&attributes, PTHREAD_PRIO_INHERIT);
+    pthread_mutex_init(mutex, &attributes);
+    pthread_mutexattr_destroy(&attributes);
+}
+
+bool thread_settle(uint32_t cpu, enum priority priority, const char *role)
+{
+    char name[16];
+    (void)snprintf(name, sizeof name, "mprx/%u%s", cpu % CPUS_MAX, role);
+    pthread_setname_np(pthread_self(), name);
+    return thread_pin(0, cpu) == 0 &&
+           thread_schedule(0, (struct scheduling){SCHED_FIFO, (int)priority}) == 0;
 }
 
 int process_open(pid_t process)

@@ -1,44 +1,25 @@
-/* Everything that the supervisor takes from the host before any workload starts. */
+#include "exec/supervisor/host_setup.h"
+
 #include <fcntl.h>
 #include <malloc.h>
 #include <signal.h>
 #include <string.h>
 #include <sys/mman.h>
 #include <sys/prctl.h>
+#include <sys/resource.h>
 #include <sys/signalfd.h>
 
+#include "exec/control/claims.h"
+#include "exec/linux/clock.h"
 #include "exec/linux/host.h"
-#include "exec/supervisor/supervisor.h"
+#include "exec/linux/limits.h"
+#include "exec/linux/threads.h"
+#include "exec/supervisor/host_fit.h"
+#include "exec/supervisor/log.h"
 
 /* Long enough for the guardian of a supervisor that was just killed to finish. */
 #define CLAIM_PATIENCE (1500 * NS_PER_MS)
 #define WARNING(name) ((struct log_entry){LOG_WARNING, .event = (name)})
-
-/* If the kernel had to take its share by force, it would take it from any cluster, in one piece. */
-bool leaves_kernel_its_share(const struct plan *plan, struct trouble *trouble)
-{
-    struct kernel_share kernel = host_kernel_share(&plan->cpus);
-    ns_t *busy = NEW_ARRAY(ns_t, plan->cpus.count);
-    ns_t most = 0;
-    for (size_t i = 0; i < plan->table.count; i++) {
-        const struct slot *slot = &plan->table.slots[i];
-        most = max_i64(most, busy[slot->cpu] += slot->end - slot->start);
-    }
-    free(busy);
-    ns_t frame = plan->frame.length;
-    ns_t worst = kernel.period / frame * most + min_i64(most, kernel.period % frame);
-    if (!kernel.mechanism || mul_div_up(worst, PPM_ONE, kernel.period) <= PPM_ONE - kernel.share)
-        return true;
-    char *remedy =
-        text_format("set `overheads: {housekeeping: %s}` or more, with a frame that "
-                    "divides %s or is much shorter",
-                    share_exact(kernel.share + PPM_ONE / 100).text, time_brief(kernel.period).text);
-    trouble_set(trouble, EXIT_HOST, remedy,
-                "%s keeps %s of each %s from real-time threads, and this table leaves a CPU less",
-                kernel.mechanism, share_exact(kernel.share).text, time_brief(kernel.period).text);
-    free(remedy);
-    return false;
-}
 
 static void warn(struct trouble *trouble, const char *event)
 {
@@ -46,14 +27,14 @@ static void warn(struct trouble *trouble, const char *event)
     trouble_free(trouble);
 }
 
-static bool claim_cpus(struct supervisor *supervisor)
+static bool claim_cpus(struct host_hold *host, const struct cpu_list *cpus, struct trouble *trouble)
 {
     ns_t limit = clock_now() + CLAIM_PATIENCE;
-    for (uint32_t i = 0; i < supervisor->cpus.count; i++) {
-        uint32_t cpu = supervisor->cpus.ids[i];
-        while ((supervisor->claims[i] = host_claim_cpu(cpu)) < 0) {
+    for (uint32_t i = 0; i < cpus->count; host->claim_count = ++i) {
+        uint32_t cpu = cpus->ids[i];
+        while (!cpu_claim(cpu, &host->claims[i])) {
             if (clock_now() > limit)
-                return trouble_set(&supervisor->trouble, EXIT_HOST,
+                return trouble_set(trouble, EXIT_HOST,
                                    "stop it with `mprx stop`, or give each system its own `cpus`",
                                    "another supervisor is already running on CPU %u", cpu);
             clock_sleep_until(clock_now() + 10 * NS_PER_MS);
@@ -62,7 +43,7 @@ static bool claim_cpus(struct supervisor *supervisor)
     return true;
 }
 
-static void take_signals(struct supervisor *supervisor)
+static void take_signals(struct host_hold *host)
 {
     static const int taken[] = {SIGINT, SIGTERM, SIGQUIT, SIGHUP, SIGCHLD};
     /* Ctrl-Z would stop the dispatchers and leave the workloads as they were. */
@@ -80,28 +61,27 @@ static void take_signals(struct supervisor *supervisor)
     for (size_t i = 0; i < COUNT_OF(ignored); i++)
         sigaction(ignored[i], &(struct sigaction){.sa_handler = SIG_IGN}, NULL);
     sigaction(SIGCHLD, &(struct sigaction){.sa_handler = SIG_DFL, .sa_flags = SA_NOCLDSTOP}, NULL);
-    supervisor->signals = signalfd(-1, &set, SFD_NONBLOCK | SFD_CLOEXEC);
+    host->signals = signalfd(-1, &set, SFD_NONBLOCK | SFD_CLOEXEC);
 }
 
 /* The kernel drops the request when the descriptor closes, however we end. */
-static bool limit_idle_latency(struct supervisor *supervisor)
+static bool limit_idle_latency(struct host_hold *host, ns_t latency, struct trouble *trouble)
 {
-    if (supervisor->idle_latency == NS_NEVER)
+    if (latency == NS_NEVER)
         return true;
-    int32_t microseconds = (int32_t)min_i64(supervisor->idle_latency / NS_PER_US, INT32_MAX);
-    supervisor->idle_latency_fd = open("/dev/cpu_dma_latency", O_WRONLY | O_CLOEXEC);
-    return (supervisor->idle_latency_fd >= 0 &&
-            write(supervisor->idle_latency_fd, &microseconds, sizeof microseconds) > 0) ||
-           trouble_set(&supervisor->trouble, EXIT_HOST,
-                       "let this user write to it, or remove `idle_latency`",
+    int32_t microseconds = (int32_t)min_i64(latency / NS_PER_US, INT32_MAX);
+    host->idle_latency_fd = open("/dev/cpu_dma_latency", O_WRONLY | O_CLOEXEC);
+    return (host->idle_latency_fd >= 0 &&
+            write(host->idle_latency_fd, &microseconds, sizeof microseconds) > 0) ||
+           trouble_set(trouble, EXIT_HOST, "let this user write to it, or remove `idle_latency`",
                        "can't use /dev/cpu_dma_latency: %s", strerror(errno));
 }
 
-static void prepare_process(struct supervisor *supervisor)
+static void prepare_process(struct host_hold *host)
 {
     struct rlimit files = {0};
     getrlimit(RLIMIT_NOFILE, &files);
-    supervisor->around.settings.files_limit = (int64_t)files.rlim_cur;
+    host->files_limit = (int64_t)files.rlim_cur;
     files.rlim_cur = files.rlim_max;
     setrlimit(RLIMIT_NOFILE, &files);
     prctl(PR_SET_CHILD_SUBREAPER, 1);
@@ -117,44 +97,81 @@ static void prepare_process(struct supervisor *supervisor)
         warn(&unlocked, "memory");
 }
 
-bool host_setup(struct supervisor *supervisor, const struct plan *plan)
+static void hold_nothing(struct host_hold *host)
 {
-    struct trouble *trouble = &supervisor->trouble;
-    supervisor->signals = supervisor->idle_latency_fd = supervisor->cgroups.lock = -1;
-    for (uint32_t i = 0; i < supervisor->cpus.count; i++)
-        supervisor->claims[i] = -1;
-    if (!host_grants_real_time(&plan->cpus, trouble))
-        return false;
-    bool ideal = supervisor->options.input->ideal;
-    if (ideal)
-        log_write(WARNING("ideal"), "--ideal counts no overheads, so its proof doesn't hold live");
-    if (!leaves_kernel_its_share(plan, trouble)) {
-        if (!ideal && !supervisor->options.unproven)
-            return false;
-        warn(trouble, "throttling");
-    }
-    if (!claim_cpus(supervisor))
-        return false;
-    take_signals(supervisor);
-    cgroup_tree_open(&supervisor->cgroups);
-    if (!supervisor->cgroups.folder)
+    host->signals = host->idle_latency_fd = host->cgroups.lock = -1;
+}
+
+bool host_contain(struct host_hold *host, uint32_t cpus, struct trouble *trouble)
+{
+    hold_nothing(host);
+    take_signals(host);
+    cgroup_tree_open(&host->cgroups);
+    if (!host->cgroups.folder)
         log_write(WARNING("cgroups"),
                   "no cgroup can be made (%s), so processes are followed by descent: one that is "
                   "orphaned before it is seen stays at ordinary priority",
-                  strerror(supervisor->cgroups.error));
-    if (!guardian_start(&supervisor->guardian, &supervisor->cgroups, plan->cpus.count, trouble))
+                  strerror(host->cgroups.error));
+    if (!guardian_start(&host->guardian, &host->cgroups, cpus, trouble))
         return false;
-    prepare_process(supervisor);
-    return limit_idle_latency(supervisor);
+    prepare_process(host);
+    return true;
 }
 
-void host_restore(struct supervisor *supervisor)
+static void warn_of_limits(const struct plan *plan)
 {
-    cgroup_tree_close(&supervisor->cgroups);
-    guardian_stop(&supervisor->guardian);
-    fd_close(&supervisor->idle_latency_fd);
-    fd_close(&supervisor->signals);
-    for (uint32_t i = 0; i < supervisor->cpus.count; i++)
-        fd_close(&supervisor->claims[i]);
+    struct trouble found = {0};
+    bool has_program = false;
+    for (uint32_t c = 0; c < plan->cluster_count; c++)
+        has_program |= cluster_has_program(&plan->clusters[c].spec);
+    if (!workloads_escape_rttime(&found))
+        warn(&found, "rttime");
+    if (has_program && !workloads_can_lock_memory(&found))
+        warn(&found, "memory");
+    if (!host_uses_isolation(&plan->cpus, &found))
+        warn(&found, "cpus");
+}
+
+bool host_setup(struct host_hold *host, const struct plan *plan, ns_t idle_latency, bool lenient,
+                struct trouble *trouble)
+{
+    hold_nothing(host);
+    if (!host_grants_real_time(&plan->cpus, trouble) || !lanes_can_share_threads(plan, trouble))
+        return false;
+    if (!leaves_kernel_its_share(plan, trouble)) {
+        if (!lenient)
+            return false;
+        warn(trouble, "throttling");
+    }
+    warn_of_limits(plan);
+    return claim_cpus(host, &plan->cpus, trouble) &&
+           host_contain(host, plan->cpus.count, trouble) &&
+           limit_idle_latency(host, idle_latency, trouble);
+}
+
+/* Orphans that no cluster knew of have become our children. Their sandbox tells them from any
+ * child that this process had before it was mprx. */
+static void kill_orphans(void)
+{
+    static const char filters[] = "Seccomp_filters:";
+    struct pids children = {0};
+    process_children(getpid(), &children);
+    for (size_t i = 0; i < children.count; i++)
+        if (file_number(filters, 0, "/proc/%d/status", children.items[i]) >
+            file_number(filters, 0, "/proc/self/status"))
+            kill_descendants(children.items[i], process_stat(children.items[i], STAT_STARTED));
+    free(children.items);
+}
+
+void host_restore(struct host_hold *host)
+{
+    if (host->guardian.watch && !host->cgroups.folder)
+        kill_orphans();
+    cgroup_tree_close(&host->cgroups);
+    guardian_stop(&host->guardian);
+    fd_close(&host->idle_latency_fd);
+    fd_close(&host->signals);
+    for (uint32_t i = 0; i < host->claim_count; i++)
+        fd_close(&host->claims[i]);
     munlockall();
 }

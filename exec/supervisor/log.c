@@ -11,7 +11,9 @@
 #include <systemd/sd-journal.h>
 
 #include "exec/linux/clock.h"
+#include "exec/supervisor/spool.h"
 
+#define LINES_QUEUED 256
 #define BURST 6
 #define BURST_INTERVAL (10 * NS_PER_S)
 
@@ -27,13 +29,73 @@ static bool stderr_is_journal(void)
     return same;
 }
 
-/* Frees the text. A pipe that has any room has room for PIPE_BUF. */
-static void write_if_room(char *text)
+/* Its texts are its own. */
+struct line {
+    int priority;
+    char *text;
+    char *event, *cluster, *task; /* NULL unless it is for the journal */
+    int64_t job;
+    ns_t at;
+};
+
+/* There is one stderr, and so one of these. */
+static struct {
+    struct spool spool;
+    bool detached;
+    _Atomic int64_t dropped;
+} writer;
+
+static void line_free(const struct line *line)
 {
+    free(line->text);
+    free(line->event);
+    free(line->cluster);
+    free(line->task);
+}
+
+/* A pipe that has any room has room for PIPE_BUF. */
+static void write_line(struct spool *spool, const void *item)
+{
+    const struct line *line = item;
     struct pollfd out = {STDERR_FILENO, POLLOUT, 0};
-    if (poll(&out, 1, 0) > 0 && write(STDERR_FILENO, text, strnlen(text, PIPE_BUF)) < 0)
-        errno = 0;
-    free(text);
+    if (line->event)
+        sd_journal_send("MESSAGE=%s", line->text, "PRIORITY=%d", line->priority,
+                        "SYSLOG_IDENTIFIER=mprx", "MPRX_EVENT=%s", line->event, "MPRX_CLUSTER=%s",
+                        line->cluster, "MPRX_TASK=%s", line->task, "MPRX_JOB=%" PRId64, line->job,
+                        "MPRX_TIME_NS=%" PRId64, line->at, NULL);
+    else if (poll(&out, 1, spool ? 100 : 0) <= 0 ||
+             write(STDERR_FILENO, line->text, strnlen(line->text, PIPE_BUF)) < 0)
+        writer.dropped++;
+    line_free(line);
+}
+
+static void submit(struct line line)
+{
+    if (!writer.detached) {
+        write_line(NULL, &line);
+    } else if (spool_add(&writer.spool, &line, 0)) {
+        spool_wake(&writer.spool);
+    } else {
+        writer.dropped++;
+        line_free(&line);
+    }
+}
+
+void log_detach(void)
+{
+    writer.detached = spool_open(&writer.spool, (struct spool_ops){.write = write_line},
+                                 sizeof(struct line), LINES_QUEUED);
+}
+
+void log_close(void)
+{
+    if (writer.detached)
+        writer.detached = !spool_close(&writer.spool, NS_PER_S);
+}
+
+int64_t log_dropped(void)
+{
+    return writer.dropped;
 }
 
 static bool passes(struct rate_limit *limit, char **message)
@@ -61,20 +123,23 @@ void log_write(struct log_entry entry, const char *format, ...)
     free(raw);
     bool passed = !entry.limit || passes(entry.limit, &message);
     if (passed && stderr_is_journal())
-        sd_journal_send("MESSAGE=%s", message, "PRIORITY=%d", entry.priority,
-                        "SYSLOG_IDENTIFIER=mprx", "MPRX_EVENT=%s", entry.event, "MPRX_CLUSTER=%s",
-                        entry.cluster ? entry.cluster : "", "MPRX_TASK=%s",
-                        entry.task ? entry.task : "", "MPRX_JOB=%" PRId64, entry.job,
-                        "MPRX_TIME_NS=%" PRId64, entry.at, NULL);
+        submit((struct line){.priority = entry.priority,
+                             .text = text_copy(message),
+                             .event = text_copy(entry.event),
+                             .cluster = text_copy(entry.cluster ? entry.cluster : ""),
+                             .task = text_copy(entry.task ? entry.task : ""),
+                             .job = entry.job,
+                             .at = entry.at});
     else if (passed)
-        write_if_room(text_format(
-            "%smprx: %s%s\n", isatty(STDERR_FILENO) ? "\r\033[K" : "",
-            entry.priority == LOG_WARNING && !entry.cluster ? "warning: " : "", message));
+        submit((struct line){
+            .text = text_format("%smprx: %s%s\n", isatty(STDERR_FILENO) ? "\r\033[K" : "",
+                                entry.priority == LOG_WARNING && !entry.cluster ? "warning: " : "",
+                                message)});
     free(message);
 }
 
 void log_progress(const char *line)
 {
     if (isatty(STDERR_FILENO))
-        write_if_room(text_format("\r\033[K%s", line));
+        submit((struct line){.text = text_format("\r\033[K%s", line)});
 }

@@ -3,6 +3,8 @@
 #ifndef MPRX_SUPERVISOR_LOG_H
 #define MPRX_SUPERVISOR_LOG_H
 
+#include <syslog.h>
+
 #include "config/text/text.h"
 
 struct rate_limit {
@@ -20,6 +22,12 @@ struct log_entry {
 };
 
 PRINTF_LIKE(2, 3) void log_write(struct log_entry entry, const char *format, ...);
+/* From here on, a thread of its own does the writing. */
+void log_detach(void);
+/* Waits a moment for what is left. */
+void log_close(void);
+/* Lines that found no room. */
+int64_t log_dropped(void);
 /* A line that the next one replaces, on a terminal only. An empty one clears it. */
 void log_progress(const char *line);
 

@@ -1,11 +1,11 @@
-/* Changes the running plan: prove the new one, prepare its new workloads, hand the table over, end
- * the workloads that have gone, start the new ones. Up to the hand-over, a failure changes nothing.
- */
+#include "exec/supervisor/reload.h"
+
 #include <string.h>
 
 #include "analysis/planning/planner.h"
+#include "config/text/quantity.h"
 #include "exec/report/plans/plan_explain.h"
-#include "exec/supervisor/supervisor.h"
+#include "exec/supervisor/host_fit.h"
 
 enum stage { STAGE_PLANNING, STAGE_PREPARING, STAGE_SWITCHING, STAGE_CLEARING, STAGE_STARTING };
 
@@ -13,7 +13,7 @@ struct reload {
     enum stage stage;
     struct control_client *client;
     /* The planner's, until it has been joined. It reads only what a run never changes. */
-    const struct supervisor *supervisor;
+    const struct reloader *reloader;
     pthread_t planner;
     struct plan plan;
     uint32_t *origins;
@@ -21,10 +21,10 @@ struct reload {
     struct deployment *next;
 };
 
-static const char *fixed_setting_changed(const struct supervisor *supervisor,
+static const char *fixed_setting_changed(const struct reloader *reloader,
                                          const struct system *system)
 {
-    const struct plan *running = &supervisor->deployment->plan;
+    const struct plan *running = &reloader->running->plan;
     if (system->cpus.count != running->cpus.count ||
         memcmp(system->cpus.ids, running->cpus.ids, system->cpus.count * sizeof(uint16_t)) != 0)
         return "cpus";
@@ -34,21 +34,22 @@ static const char *fixed_setting_changed(const struct supervisor *supervisor,
         system->overheads.housekeeping != running->overheads.housekeeping)
         return "overheads";
     ns_t latency = system->limits_idle_latency ? system->idle_latency : NS_NEVER;
-    return latency != supervisor->idle_latency ? "tuning" : NULL;
+    return latency != reloader->idle_latency ? "tuning" : NULL;
 }
 
 static void prove(struct reload *reload, const struct system *system)
 {
-    const struct supervisor *supervisor = reload->supervisor;
-    const char *changed = fixed_setting_changed(supervisor, system);
+    const struct reloader *reloader = reload->reloader;
+    const char *changed = fixed_setting_changed(reloader, system);
     if (changed) {
         trouble_set(&reload->trouble, EXIT_NOT_SCHEDULABLE, "change it back, or restart",
                     "'%s' has changed, which would move the slots of running clusters", changed);
         return;
     }
-    plan_succeed(&supervisor->deployment->plan, system, &reload->plan, &reload->origins);
-    if (reload->plan.schedulable || (reload->plan.fits && supervisor->options.unproven)) {
-        if (!supervisor->options.unproven && !supervisor->options.input->ideal)
+    plan_succeed(&reloader->running->plan, system, &reload->plan, &reload->origins);
+    if (reload->plan.schedulable || (reload->plan.fits && reloader->unproven)) {
+        if (lanes_can_share_threads(&reload->plan, &reload->trouble) && !reloader->unproven &&
+            !reloader->input->ideal)
             leaves_kernel_its_share(&reload->plan, &reload->trouble);
         return;
     }
@@ -70,7 +71,7 @@ static void *plan_successor(void *argument)
     struct reload *reload = argument;
     struct source source;
     struct system *system = NEW(struct system);
-    if (input_load(reload->supervisor->options.input, &source, system)) {
+    if (input_load(reload->reloader->input, &source, system)) {
         prove(reload, system);
     } else {
         char *cause = source_error(&source);
@@ -83,16 +84,16 @@ static void *plan_successor(void *argument)
     return NULL;
 }
 
-void reload_begin(struct supervisor *supervisor, struct control_client *client)
+void reload_begin(struct reloader *reloader, struct control_client *client)
 {
     struct reload *reload = NEW(struct reload);
-    *reload = (struct reload){STAGE_PLANNING, client, .supervisor = supervisor};
-    if (supervisor->reload)
+    *reload = (struct reload){.stage = STAGE_PLANNING, .client = client, .reloader = reloader};
+    if (reloader->reload)
         trouble_set(&reload->trouble, EXIT_HOST, "try again", "another reload is under way");
     else if (thread_start(&reload->planner, plan_successor, reload, 1 << 20) != 0)
         trouble_set(&reload->trouble, EXIT_HOST, "raise TasksMax=", "can't start a thread");
     else {
-        supervisor->reload = reload;
+        reloader->reload = reload;
         return;
     }
     control_answer(client, &reload->trouble, NULL);
@@ -100,15 +101,10 @@ void reload_begin(struct supervisor *supervisor, struct control_client *client)
     free(reload);
 }
 
-bool reload_uses(const struct supervisor *supervisor, const struct managed_cluster *managed)
-{
-    return supervisor->reload && deployment_has(supervisor->reload->next, managed);
-}
-
 /* An unchanged cluster keeps its workload, and so does a program whose reserve alone changes. */
-static void prepare(struct supervisor *supervisor, struct reload *reload)
+static void prepare(struct reloader *reloader, struct reload *reload)
 {
-    const struct deployment *running = supervisor->deployment;
+    const struct deployment *running = reloader->running;
     struct managed_cluster **kept = NEW_ARRAY(struct managed_cluster *, reload->plan.cluster_count);
     for (uint32_t c = 0; c < reload->plan.cluster_count; c++) {
         const struct cluster *spec = &reload->plan.clusters[c].spec;
@@ -117,17 +113,29 @@ static void prepare(struct supervisor *supervisor, struct reload *reload)
                 (spec->unmodified &&
                  cluster_same_workload(spec, &running->plan.clusters[old].spec)))
                 kept[c] = running->clusters[old];
+        if (kept[c] && reload->origins[c] == NO_INDEX)
+            service_prepare(&kept[c]->workload->service, &reload->plan, c);
     }
-    reload->next = deployment_new(supervisor, &reload->plan, kept, &reload->trouble);
+    reload->next = deployment_new(reloader->clusters, &reload->plan, kept, &reload->trouble);
     free(kept);
 }
 
-static void conclude(struct supervisor *supervisor)
+/* Of two deployments, this one goes: so do the clusters that are only in it. */
+static void leave(struct deployment *deployment, bool succeeded)
 {
-    struct reload *reload = supervisor->reload;
-    for (uint32_t c = 0; reload->next && c < reload->next->plan.cluster_count; c++)
-        if (!deployment_has(supervisor->deployment, reload->next->clusters[c]))
-            workload_dismiss(reload->next->clusters[c]->workload);
+    for (uint32_t c = 0; c < deployment->plan.cluster_count; c++) {
+        struct managed_cluster *cluster = deployment->clusters[c];
+        service_settle(&cluster->workload->service, succeeded);
+        if (cluster->users == 1)
+            workload_dismiss(cluster->workload);
+    }
+}
+
+static void conclude(struct reloader *reloader)
+{
+    struct reload *reload = reloader->reload;
+    if (reload->next)
+        leave(reload->next, false);
     if (reload->trouble.cause && reload->stage < STAGE_CLEARING)
         log_write((struct log_entry){LOG_ERR, .event = "reload"},
                   "reload refused, and the old plan goes on: %s", reload->trouble.cause);
@@ -137,46 +145,45 @@ static void conclude(struct supervisor *supervisor)
     trouble_free(&reload->trouble);
     free(reload->origins);
     free(reload);
-    supervisor->reload = NULL;
+    reloader->reload = NULL;
 }
 
-static void take_over(struct supervisor *supervisor, struct reload *reload)
+static void take_over(struct reloader *reloader, struct reload *reload)
 {
-    struct deployment *old = supervisor->deployment;
-    struct deployment *next = supervisor->deployment = reload->next;
+    struct deployment *old = reloader->running;
+    struct deployment *next = reloader->running = reload->next;
     reload->next = NULL;
-    supervisor->reloads++;
-    for (uint32_t c = 0; c < old->plan.cluster_count; c++)
-        if (!deployment_has(next, old->clusters[c]))
-            workload_dismiss(old->clusters[c]->workload);
+    reloader->count++;
+    leave(old, true);
     for (uint32_t c = 0; c < next->plan.cluster_count; c++) {
         workload_resize(next->clusters[c]->workload, &next->plan, c);
         next->clusters[c]->workload->in_table = true;
     }
     deployment_delete(old);
-    ns_t from = supervisor->dispatch.handover.took_over * next->plan.frame.length;
-    deployment_trace(next, supervisor->options.trace, from);
+    ns_t from = reloader->clusters->around.dispatch->processors.handover.took_over *
+                next->plan.frame.length;
+    deployment_trace(next, reloader->trace, from);
     log_write((struct log_entry){LOG_INFO, "reload", .at = from},
               "reloaded: the new plan, with %u clusters, is in force from %s",
               next->plan.cluster_count, time_exact(from).text);
 }
 
 /* A successor may want the devices and ports of the program that it replaces. */
-static bool start_newcomers(const struct supervisor *supervisor)
+static bool start_newcomers(const struct reloader *reloader)
 {
-    for (size_t i = 0; i < supervisor->cluster_count; i++)
-        if (supervisor->clusters[i]->workload->state == WORKLOAD_DISMISSED)
+    for (size_t i = 0; i < reloader->clusters->count; i++)
+        if (reloader->clusters->items[i]->workload->state == WORKLOAD_DISMISSED)
             return false;
-    for (size_t i = 0; i < supervisor->cluster_count; i++)
-        workload_go(supervisor->clusters[i]->workload);
+    for (size_t i = 0; i < reloader->clusters->count; i++)
+        workload_go(reloader->clusters->items[i]->workload);
     return true;
 }
 
-static bool newcomers_have_started(const struct supervisor *supervisor, struct trouble *trouble)
+static bool newcomers_have_started(const struct reloader *reloader, struct trouble *trouble)
 {
     bool started = true;
-    for (size_t i = 0; i < supervisor->cluster_count; i++) {
-        const struct workload *workload = supervisor->clusters[i]->workload;
+    for (size_t i = 0; i < reloader->clusters->count; i++) {
+        const struct workload *workload = reloader->clusters->items[i]->workload;
         if (workload->restarts == 0 && workload->trouble.cause && workload->in_table)
             trouble_set(trouble, workload->trouble.status, workload->trouble.remedy,
                         "the new plan is in force, but %s", workload->trouble.cause);
@@ -185,50 +192,52 @@ static bool newcomers_have_started(const struct supervisor *supervisor, struct t
     return started;
 }
 
-static bool advance(struct supervisor *supervisor, struct reload *reload)
+static bool advance(struct reloader *reloader, struct reload *reload)
 {
     switch (reload->stage) {
     case STAGE_PLANNING:
         if (!reload->trouble.cause)
-            prepare(supervisor, reload);
+            prepare(reloader, reload);
         return !reload->trouble.cause;
     case STAGE_PREPARING:
         if (!deployment_has_reached(reload->next, WORKLOAD_PREPARED, &reload->trouble) ||
             reload->trouble.cause)
             return false;
-        handover_publish(&supervisor->dispatch.handover, &reload->next->timetable);
+        for (uint32_t c = 0; c < reload->next->plan.cluster_count; c++)
+            service_hand_over(&reload->next->clusters[c]->workload->service);
+        dispatch_publish(reloader->clusters->around.dispatch, &reload->next->timetable);
         return true;
     case STAGE_SWITCHING:
-        if (!handover_is_complete(&supervisor->dispatch.handover))
+        if (!handover_is_complete(&reloader->clusters->around.dispatch->processors.handover))
             return false;
-        take_over(supervisor, reload);
+        take_over(reloader, reload);
         return true;
     case STAGE_CLEARING:
-        return start_newcomers(supervisor);
+        return start_newcomers(reloader);
     default:
-        return newcomers_have_started(supervisor, &reload->trouble);
+        return newcomers_have_started(reloader, &reload->trouble);
     }
 }
 
-void reload_tend(struct supervisor *supervisor)
+void reload_tend(struct reloader *reloader)
 {
-    struct reload *reload = supervisor->reload;
+    struct reload *reload = reloader->reload;
     if (!reload ||
         (reload->stage == STAGE_PLANNING && pthread_tryjoin_np(reload->planner, NULL) != 0))
         return;
-    while (reload->stage <= STAGE_STARTING && advance(supervisor, reload))
+    while (reload->stage <= STAGE_STARTING && advance(reloader, reload))
         reload->stage++;
     if (reload->trouble.cause || reload->stage > STAGE_STARTING)
-        conclude(supervisor);
+        conclude(reloader);
 }
 
-void reload_abandon(struct supervisor *supervisor)
+void reload_abandon(struct reloader *reloader)
 {
-    struct reload *reload = supervisor->reload;
+    struct reload *reload = reloader->reload;
     if (!reload)
         return;
     if (reload->stage == STAGE_PLANNING)
         pthread_join(reload->planner, NULL);
     trouble_set(&reload->trouble, EXIT_HOST, NULL, "the supervisor is stopping");
-    conclude(supervisor);
+    conclude(reloader);
 }

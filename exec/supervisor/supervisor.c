@@ -1,80 +1,147 @@
-/* A run from start to stop. */
 #include "exec/supervisor/supervisor.h"
 
+#include <fcntl.h>
+#include <signal.h>
 #include <string.h>
 #include <sys/signalfd.h>
 #include <systemd/sd-daemon.h>
 
-#include "exec/dispatch/jobs.h"
+#include "exec/supervisor/health.h"
+#include "exec/supervisor/host_fit.h"
+#include "exec/supervisor/host_setup.h"
+#include "exec/supervisor/notices.h"
+#include "exec/supervisor/reload.h"
+#include "exec/supervisor/status.h"
 
-#define TICK (5 * NS_PER_MS)
+#define TICK (10 * NS_PER_MS)
+#define BUSY_TICK (2 * NS_PER_MS)   /* while starting, reloading or stopping */
 #define QUIET_TICK (20 * NS_PER_MS) /* with built-in workers only, nothing needs adopting */
-#define EPOCH_DELAY (2 * NS_PER_MS)
+#define REPORT_INTERVAL (125 * NS_PER_MS)
 #define STOP_PATIENCE (3 * NS_PER_S)
+
+struct supervisor {
+    struct run_options options;
+    struct cpu_list cpus;
+    struct host_hold host;
+    struct dispatch dispatch;
+    struct clusters clusters;
+    struct health_monitor health;
+    struct reloader reloader;
+    struct control_server control;
+    int load_fd; /* /proc/loadavg, which ends with the last process id */
+    bool stop_requested;
+    ns_t reported_at;
+};
+
+static struct status_source status_of(const struct supervisor *supervisor)
+{
+    const struct trace_writer *trace = supervisor->health.trace;
+    return (struct status_source){.name = supervisor->options.name,
+                                  .clusters = &supervisor->clusters,
+                                  .deployment = supervisor->reloader.running,
+                                  .reloads = supervisor->reloader.count,
+                                  .events_dropped = dispatch_events_dropped(&supervisor->dispatch) +
+                                                    (trace ? trace->dropped : 0)};
+}
 
 static void read_signals(struct supervisor *supervisor)
 {
     struct signalfd_siginfo signal;
-    while (read(supervisor->signals, &signal, sizeof signal) == sizeof signal)
+    while (read(supervisor->host.signals, &signal, sizeof signal) == sizeof signal)
         if (signal.ssi_signo != SIGCHLD)
-            supervisor->stop_requested = supervisor->must_stop = true;
-    health_reap(supervisor);
+            supervisor->stop_requested = supervisor->health.must_stop = true;
+    health_reap(&supervisor->health);
 }
 
 static void answer_clients(struct supervisor *supervisor)
 {
     enum control_verb verb;
     for (struct control_client *client; (client = control_next(&supervisor->control, &verb));) {
-        if (verb == CONTROL_STATUS) {
-            control_answer(client, NULL, status_json(supervisor, supervisor_elapsed(supervisor)));
-        } else if (verb == CONTROL_RELOAD) {
-            reload_begin(supervisor, client);
-        } else {
-            /* It is answered when the run is over. */
-            supervisor->stop_requested = supervisor->must_stop = true;
-        }
+        struct status_source source = status_of(supervisor);
+        if (verb == CONTROL_STATUS)
+            control_answer(client, NULL,
+                           status_json(&source, dispatch_elapsed(&supervisor->dispatch)));
+        else if (verb == CONTROL_RELOAD)
+            reload_begin(&supervisor->reloader, client);
+        else /* It is answered when the run is over. */
+            supervisor->stop_requested = supervisor->health.must_stop = true;
     }
 }
 
-static void wait_for_work(struct supervisor *supervisor, bool serving)
+struct arrivals {
+    bool signals, clients;
+};
+
+static struct arrivals wait_for_work(struct supervisor *supervisor, bool serving)
 {
-    struct pollfd *fds = NEW_ARRAY(struct pollfd, supervisor->cluster_count + CONTROL_FDS + 1);
-    size_t count = serving ? control_fds(&supervisor->control, fds) : 0;
-    fds[count++] = (struct pollfd){supervisor->signals, POLLIN, 0};
-    ns_t tick = serving && !supervisor->reload ? QUIET_TICK : TICK;
-    for (size_t i = 0; i < supervisor->cluster_count; i++) {
-        const struct workload *workload = supervisor->clusters[i]->workload;
-        if (workload->state <= WORKLOAD_KILLED) {
-            int fd = workload->state < WORKLOAD_RUNNING ? workload->launch.line
-                                                        : workload->launch.listener;
-            fds[count++] = (struct pollfd){fd, POLLIN, 0};
-            tick = cluster_has_program(&workload->spec) ? TICK : tick;
+    const struct clusters *clusters = &supervisor->clusters;
+    struct pollfd *fds = NEW_ARRAY(struct pollfd, clusters->count + CONTROL_FDS + 1);
+    size_t control = serving ? control_fds(&supervisor->control, fds) : 0;
+    size_t count = control;
+    fds[count++] = (struct pollfd){supervisor->host.signals, POLLIN, 0};
+    ns_t tick = serving && !supervisor->reloader.reload ? QUIET_TICK : BUSY_TICK;
+    for (size_t i = 0; i < clusters->count; i++) {
+        struct workload *workload = clusters->items[i]->workload;
+        if (workload->state <= WORKLOAD_KILLED && !workload->service.handing_over) {
+            fds[count++] =
+                (struct pollfd){workload->state < WORKLOAD_RUNNING ? workload->launch.line
+                                                                   : workload->launch.listener,
+                                POLLIN, 0};
+            tick = cluster_has_program(&workload->spec) ? min_i64(tick, TICK) : tick;
         }
     }
     poll(fds, count, (int)(tick / NS_PER_MS));
+    struct arrivals arrivals = {.signals = fds[control].revents};
+    for (size_t i = 0; i < control; i++)
+        arrivals.clients |= fds[i].revents != 0;
     free(fds);
+    return arrivals;
+}
+
+/* Where it can't be read, something is always taken to have been born. */
+static void note_births(struct supervisor *supervisor)
+{
+    char text[80] = {0};
+    const char *last =
+        pread(supervisor->load_fd, text, sizeof text - 1, 0) > 0 ? strrchr(text, ' ') : NULL;
+    int64_t pid = last ? strtoll(last, NULL, 10) : 0;
+    supervisor->clusters.around.last_pid = pid > 0 ? pid : clock_now();
+}
+
+static void log_notices(struct supervisor *supervisor, bool last)
+{
+    for (size_t i = 0; i < supervisor->clusters.count; i++)
+        notices_log(supervisor->clusters.items[i], dispatch_elapsed(&supervisor->dispatch), last);
 }
 
 static void tend(struct supervisor *supervisor, bool serving)
 {
-    wait_for_work(supervisor, serving);
-    health_drain_events(supervisor);
-    read_signals(supervisor);
-    clusters_tend(supervisor);
+    struct arrivals arrivals = wait_for_work(supervisor, serving);
+    dispatch_drain(&supervisor->dispatch, &supervisor->health.sink);
+    if (arrivals.signals)
+        read_signals(supervisor);
+    note_births(supervisor);
+    clusters_tend(&supervisor->clusters);
     if (!serving)
         return;
-    answer_clients(supervisor);
-    reload_tend(supervisor);
-    health_check(supervisor);
-    status_report(supervisor);
-    if (supervisor->options.trace)
-        trace_tend(supervisor->options.trace, supervisor_elapsed(supervisor),
-                   events_dropped(supervisor));
+    bool reports = clock_now() - supervisor->reported_at >= REPORT_INTERVAL;
+    if (arrivals.clients || reports)
+        answer_clients(supervisor);
+    reload_tend(&supervisor->reloader);
+    health_check(&supervisor->health, supervisor->reloader.reload != NULL);
+    struct status_source source = status_of(supervisor);
+    if (reports) {
+        supervisor->reported_at = clock_now();
+        log_notices(supervisor, false);
+        status_report(&source);
+    }
+    trace_writer_tend(supervisor->health.trace, dispatch_elapsed(&supervisor->dispatch),
+                      source.events_dropped);
 }
 
 static bool can_go_on(const struct supervisor *supervisor)
 {
-    return !supervisor->trouble.cause && !supervisor->stop_requested;
+    return !supervisor->health.trouble.cause && !supervisor->stop_requested;
 }
 
 /* Clusters with jobs go first, since they take a while to attach and the others run meanwhile. */
@@ -82,208 +149,171 @@ static bool start_workloads(struct supervisor *supervisor, bool with_jobs)
 {
     for (bool ready = false; !ready && can_go_on(supervisor);) {
         ready = true;
-        for (size_t i = 0; i < supervisor->cluster_count; i++) {
-            struct workload *workload = supervisor->clusters[i]->workload;
-            if ((workload->reservation->jobs != NULL) == with_jobs) {
+        for (size_t i = 0; i < supervisor->clusters.count; i++) {
+            struct workload *workload = supervisor->clusters.items[i]->workload;
+            if (cluster_has_jobs(&workload->spec) == with_jobs) {
                 workload_go(workload);
                 ready = ready && workload_is_ready(workload);
             }
         }
-        deployment_has_reached(supervisor->deployment, WORKLOAD_RUNNING, &supervisor->trouble);
+        deployment_has_reached(supervisor->reloader.running, WORKLOAD_RUNNING,
+                               &supervisor->health.trouble);
         if (!ready)
             tend(supervisor, false);
     }
     return can_go_on(supervisor);
 }
 
-static bool start_dispatchers(struct supervisor *supervisor)
+static bool take_host(struct supervisor *supervisor, const struct plan *plan)
 {
-    const struct plan *plan = &supervisor->deployment->plan;
-    struct dispatch *dispatch = &supervisor->dispatch;
-    dispatch->frame = plan->frame;
-    dispatch->end = supervisor->options.duration;
-    handover_init(&dispatch->handover, plan->cpus.count, &supervisor->deployment->timetable);
-    supervisor->dispatchers = NEW_ARRAY(struct dispatcher, plan->cpus.count);
-    for (uint32_t i = 0; i < plan->cpus.count; i++) {
-        struct dispatcher *dispatcher = &supervisor->dispatchers[i];
-        dispatcher->dispatch = dispatch;
-        dispatcher->index = i;
-        dispatcher->cpu = plan->cpus.ids[i];
-        dispatcher->pulse = &supervisor->guardian.watch->pulses[i];
-        ring_init(&dispatcher->ring, i, supervisor->options.trace != NULL);
-        int error = dispatcher_start(dispatcher);
-        if (error)
-            ring_free(&dispatcher->ring);
-        else
-            supervisor->dispatcher_count++;
-        while (!error && dispatcher->state == DISPATCHER_STARTING)
-            clock_sleep_until(clock_now() + 100 * NS_PER_US);
-        if (error || dispatcher->state == DISPATCHER_DENIED)
-            return trouble_set(&supervisor->trouble, EXIT_HOST, "`mprx doctor` looks for the cause",
-                               "can't start a SCHED_FIFO dispatcher on CPU %u", dispatcher->cpu);
-    }
-    return true;
-}
-
-static void begin_dispatching(struct supervisor *supervisor)
-{
-    for (size_t i = 0; i < supervisor->cluster_count; i++) {
-        struct workload *workload = supervisor->clusters[i]->workload;
-        workload->cpu_before = workload_cpu_time(workload);
-    }
-    deployment_trace(supervisor->deployment, supervisor->options.trace, 0);
-    struct dispatch *dispatch = &supervisor->dispatch;
-    /* At real-time priority for a moment, so that the epoch isn't past before it is known. */
-    thread_schedule(0, (struct scheduling){SCHED_FIFO, PRIORITY_DISPATCHER});
-    dispatch->epoch = clock_now() + max_i64(EPOCH_DELAY, 2 * dispatch->frame.switch_cost);
-    supervisor->around.dispatching = true;
-    futex_ring(&dispatch->started);
-    thread_schedule(0, SCHEDULING_ORDINARY);
-    sd_notify(0, "READY=1");
+    struct trouble *trouble = &supervisor->health.trouble;
+    bool ideal = supervisor->options.input->ideal;
+    if (ideal)
+        log_write((struct log_entry){LOG_WARNING, .event = "ideal"},
+                  "--ideal counts no overheads, so its proof doesn't hold live");
+    if (!host_setup(&supervisor->host, plan, supervisor->reloader.idle_latency,
+                    ideal || supervisor->options.unproven, trouble) ||
+        !control_open(&supervisor->control, supervisor->options.name, trouble))
+        return false;
+    log_detach();
+    if (supervisor->control.notice)
+        log_write((struct log_entry){LOG_WARNING, .event = "control"}, "%s",
+                  supervisor->control.notice);
+    if (supervisor->options.trace)
+        supervisor->health.trace = supervisor->reloader.trace =
+            trace_writer_open(supervisor->options.trace, trouble);
+    supervisor->options.trace = NULL;
+    supervisor->load_fd = open("/proc/loadavg", O_RDONLY | O_CLOEXEC);
+    supervisor->clusters.around.settings.files_limit = supervisor->host.files_limit;
+    supervisor->clusters.around.isolated = needs_spreading(&plan->cpus);
+    supervisor->dispatch.processors.machine.spare_outside_slots = gaps_leave_kernel_its_share(plan);
+    return !trouble->cause;
 }
 
 static bool start(struct supervisor *supervisor, struct plan *plan)
 {
-    if (!host_setup(supervisor, plan) ||
-        !control_open(&supervisor->control, supervisor->options.name, &supervisor->trouble))
+    struct trouble *trouble = &supervisor->health.trouble;
+    struct clusters *clusters = &supervisor->clusters;
+    if (!take_host(supervisor, plan))
         return false;
-    if (supervisor->control.notice)
-        log_write((struct log_entry){LOG_WARNING, .event = "control"}, "%s",
-                  supervisor->control.notice);
-    supervisor->deployment = deployment_new(supervisor, plan, NULL, &supervisor->trouble);
-    for (size_t i = 0; i < supervisor->cluster_count; i++)
-        supervisor->clusters[i]->workload->in_table = true;
-    while (
-        !deployment_has_reached(supervisor->deployment, WORKLOAD_PREPARED, &supervisor->trouble) &&
-        can_go_on(supervisor))
+    struct deployment *deployment = supervisor->reloader.running =
+        deployment_new(clusters, plan, NULL, trouble);
+    for (size_t i = 0; i < clusters->count; i++)
+        clusters->items[i]->workload->in_table = true;
+    while (!deployment_has_reached(deployment, WORKLOAD_PREPARED, trouble) && can_go_on(supervisor))
         tend(supervisor, false);
-    if (!can_go_on(supervisor) || !start_dispatchers(supervisor) ||
+    if (!can_go_on(supervisor) ||
+        !dispatch_start(&supervisor->dispatch, &deployment->timetable,
+                        supervisor->host.guardian.watch->pulses, supervisor->health.trace != NULL,
+                        trouble) ||
         !start_workloads(supervisor, true) || !start_workloads(supervisor, false))
         return false;
-    begin_dispatching(supervisor);
+    for (size_t i = 0; i < clusters->count; i++)
+        clusters->items[i]->workload->cpu_before = workload_cpu_time(clusters->items[i]->workload);
+    deployment_trace(deployment, supervisor->health.trace, 0);
+    dispatch_begin(&supervisor->dispatch, supervisor->options.duration);
+    sd_notify(0, "READY=1");
     return true;
-}
-
-static bool dispatchers_have_ended(const struct supervisor *supervisor)
-{
-    for (uint32_t i = 0; i < supervisor->dispatcher_count; i++)
-        if (supervisor->dispatchers[i].state == DISPATCHER_RUNNING)
-            return false;
-    return true;
-}
-
-/* Each demotes whatever it has promoted before it ends. */
-static void stop_dispatchers(struct supervisor *supervisor)
-{
-    supervisor->dispatch.stopping = true;
-    futex_ring(&supervisor->dispatch.started);
-    for (size_t i = 0; i < supervisor->cluster_count; i++)
-        reservation_kick(supervisor->clusters[i]->workload->reservation);
-    for (ns_t limit = clock_now() + STOP_PATIENCE; !dispatchers_have_ended(supervisor);) {
-        /* The guardian takes it from here. */
-        if (clock_now() > limit) {
-            log_write((struct log_entry){LOG_ERR, .event = "hang"},
-                      "a dispatcher hangs; giving up");
-            _exit(EXIT_HOST);
-        }
-        clock_sleep_until(clock_now() + NS_PER_MS);
-    }
-    for (uint32_t i = 0; i < supervisor->dispatcher_count; i++)
-        pthread_join(supervisor->dispatchers[i].thread, NULL);
 }
 
 static json_object *close_books(struct supervisor *supervisor, ns_t end)
 {
-    /* The dispatchers are gone, so their first ring is free for what is still due. */
-    for (uint32_t c = 0; c < supervisor->deployment->plan.cluster_count; c++) {
-        struct jobs *jobs = supervisor->deployment->timetable.reservations[c]->jobs;
-        health_drain_events(supervisor);
-        if (jobs)
-            jobs_finish(jobs, supervisor->dispatch.epoch, end,
-                        &supervisor->dispatchers[0].ring.sink);
+    const struct deployment *deployment = supervisor->reloader.running;
+    dispatch_drain(&supervisor->dispatch, &supervisor->health.sink);
+    for (uint32_t c = 0; c < deployment->plan.cluster_count; c++) {
+        /* One that a reload has only just brought may still be starting. */
+        deployment->clusters[c]->overdue |= supervisor->reloader.count == 0;
+        service_finish(&deployment->clusters[c]->workload->service, end, &supervisor->health.sink);
     }
-    health_drain_events(supervisor);
-    return status_json(supervisor, end);
+    log_notices(supervisor, true);
+    struct status_source source = status_of(supervisor);
+    return status_json(&source, end);
 }
 
-static bool workloads_have_ended(const struct supervisor *supervisor)
+static bool workloads_have_ended(const struct clusters *clusters)
 {
-    for (size_t i = 0; i < supervisor->cluster_count; i++)
-        if (supervisor->clusters[i]->workload->state != WORKLOAD_ENDED)
+    for (size_t i = 0; i < clusters->count; i++)
+        if (clusters->items[i]->workload->state != WORKLOAD_ENDED)
             return false;
     return true;
 }
 
-/* Orphans that no cluster knew of have become our children. Their sandbox tells them from any
- * child that this process had before it was mprx. */
-static void kill_orphans(void)
-{
-    static const char filters[] = "Seccomp_filters:";
-    struct pids children = {0};
-    process_children(getpid(), &children);
-    for (size_t i = 0; i < children.count; i++)
-        if (file_number(filters, 0, "/proc/%d/status", children.items[i]) >
-            file_number(filters, 0, "/proc/self/status"))
-            kill_descendants(children.items[i], process_stat(children.items[i], STAT_STARTED));
-    free(children.items);
-}
-
 static void stop_workloads(struct supervisor *supervisor)
 {
-    for (size_t i = 0; i < supervisor->cluster_count; i++)
-        if (supervisor->clusters[i]->workload->in_table)
-            workload_dismiss(supervisor->clusters[i]->workload);
+    struct clusters *clusters = &supervisor->clusters;
+    for (size_t i = 0; i < clusters->count; i++)
+        if (clusters->items[i]->workload->in_table)
+            workload_dismiss(clusters->items[i]->workload);
     for (ns_t limit = clock_now() + STOP_PATIENCE;
-         !workloads_have_ended(supervisor) && clock_now() < limit;)
+         !workloads_have_ended(clusters) && clock_now() < limit;)
         tend(supervisor, false);
-    for (size_t i = 0; i < supervisor->cluster_count; i++) {
-        workload_delete(supervisor->clusters[i]->workload);
-        free(supervisor->clusters[i]);
-    }
-    free(supervisor->clusters);
-    supervisor->cluster_count = 0;
-    if (supervisor->guardian.watch && !supervisor->cgroups.folder)
-        kill_orphans();
-    health_reap(supervisor);
+    deployment_delete(supervisor->reloader.running);
+    clusters_free(clusters);
+    health_reap(&supervisor->health);
+}
+
+static struct supervisor *supervisor_new(const struct plan *plan, const struct system *system,
+                                         struct run_options options)
+{
+    struct supervisor *supervisor = NEW(struct supervisor);
+    supervisor->options = options;
+    supervisor->cpus = plan->cpus;
+    supervisor->load_fd = -1;
+    supervisor->clusters.around = (struct surroundings){
+        .cgroups = &supervisor->host.cgroups,
+        .guardian = &supervisor->host.guardian,
+        .settings = {.cpus = &supervisor->cpus, .output_to_stderr = options.output_to_stderr},
+        .dispatch = &supervisor->dispatch,
+        .sink = &supervisor->health.sink};
+    supervisor->reloader = (struct reloader){
+        .input = options.input,
+        .unproven = options.unproven,
+        .clusters = &supervisor->clusters,
+        .idle_latency = system->limits_idle_latency ? system->idle_latency : NS_NEVER};
+    health_init(&supervisor->health, &supervisor->clusters);
+    processors_init(&supervisor->dispatch.processors, &plan->cpus, &plan->frame);
+    return supervisor;
 }
 
 enum exit_status supervisor_run(struct plan *plan, const struct system *system,
                                 struct run_options options, json_object **summary,
                                 struct trouble *trouble)
 {
-    struct supervisor *supervisor = NEW(struct supervisor);
-    supervisor->options = options;
-    supervisor->cpus = plan->cpus;
-    supervisor->idle_latency = system->limits_idle_latency ? system->idle_latency : NS_NEVER;
-    supervisor->around = (struct surroundings){&supervisor->cgroups,
-                                               &supervisor->guardian,
-                                               {&supervisor->cpus, options.output_to_stderr, 0},
-                                               false};
+    struct supervisor *supervisor = supervisor_new(plan, system, options);
+    struct health_monitor *health = &supervisor->health;
     bool started = start(supervisor, plan);
-    while (started && !supervisor->must_stop && !dispatchers_have_ended(supervisor))
+    while (started && !health->must_stop && !dispatch_has_ended(&supervisor->dispatch))
         tend(supervisor, true);
     if (started)
-        health_check(supervisor);
-    supervisor->must_stop = true;
-    ns_t end = min_i64(supervisor_elapsed(supervisor), options.duration);
+        health_check(health, false);
+    health->must_stop = true;
+    ns_t end = min_i64(dispatch_elapsed(&supervisor->dispatch), options.duration);
     if (started)
         sd_notify(0, "STOPPING=1");
-    stop_dispatchers(supervisor);
-    reload_abandon(supervisor);
+    if (!dispatch_stop(&supervisor->dispatch)) {
+        /* The guardian takes it from here. */
+        log_write((struct log_entry){LOG_ERR, .event = "hang"}, "a dispatcher hangs; giving up");
+        log_close();
+        _exit(EXIT_HOST);
+    }
+    reload_abandon(&supervisor->reloader);
     *summary = started ? close_books(supervisor, end) : NULL;
     /* A service that is told to stop hasn't failed, whatever it missed. */
-    bool missed = status_totals(supervisor).faults > 0 &&
+    struct totals totals = clusters_totals(&supervisor->clusters);
+    bool missed = totals.faults + totals.absent > 0 &&
                   !(supervisor->stop_requested && getenv("NOTIFY_SOCKET"));
+    int64_t dropped = status_of(supervisor).events_dropped;
     stop_workloads(supervisor);
     log_progress("");
-    host_restore(supervisor);
+    host_restore(&supervisor->host);
+    trace_writer_close(health->trace, end, dropped, &health->trouble);
+    if (supervisor->options.trace)
+        trace_close(supervisor->options.trace, 0, 0, &health->trouble);
+    log_close();
     control_close(&supervisor->control);
-    for (uint32_t i = 0; i < supervisor->dispatcher_count; i++)
-        ring_free(&supervisor->dispatchers[i].ring);
-    free(supervisor->dispatchers);
-    handover_free(&supervisor->dispatch.handover);
-    deployment_delete(supervisor->deployment);
-    *trouble = supervisor->trouble;
+    fd_close(&supervisor->load_fd);
+    dispatch_free(&supervisor->dispatch);
+    *trouble = health->trouble;
     free(supervisor);
     return trouble->cause ? trouble->status : missed ? EXIT_NOT_SCHEDULABLE : EXIT_OK;
 }

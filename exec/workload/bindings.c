@@ -1,6 +1,4 @@
-/* Checks each thread that claims a task, and hands it to the dispatchers or takes it back. */
-#include "exec/dispatch/jobs.h"
-#include "exec/workload/workload.h"
+#include "exec/workload/bindings.h"
 
 static void clear_claim(struct shared_task *shared)
 {
@@ -11,21 +9,20 @@ static void clear_claim(struct shared_task *shared)
 }
 
 /* The client wrote the id, so it counts only if it is in this cluster and has no other task. */
-static bool offer(struct workload *workload, uint32_t task, bool *scanned)
+static bool offer(struct bindings *bindings, uint32_t task, ns_t from, bool *scanned)
 {
-    struct jobs *jobs = workload->reservation->jobs;
-    struct shared_task *shared = &jobs->shared->tasks[task];
+    struct shared_task *shared = &bindings->threads->shared->tasks[task];
     enum claim claim = shared->claim;
-    pid_t thread = shared->thread;
+    pid_t id = shared->thread;
     if (claim == CLAIM_NONE)
         return false;
     /* Only a scan that follows the claim is sure to find the thread that made it. */
-    if (*scanned && !process_tree_find(&workload->tree, thread))
+    if (*scanned && !process_tree_find(bindings->tree, id))
         return false;
     if (!*scanned)
-        process_tree_scan(&workload->tree);
+        process_tree_scan(bindings->tree);
     *scanned = true;
-    struct tracked_thread *member = process_tree_find(&workload->tree, thread);
+    struct tracked_thread *member = process_tree_find(bindings->tree, id);
     if (!member || member->enrolled || claim >= CLAIM_LEAVING) {
         clear_claim(shared);
         return false;
@@ -34,70 +31,69 @@ static bool offer(struct workload *workload, uint32_t task, bool *scanned)
         return false;
     member->enrolled = true;
     member->owner->bindings++;
-    workload->bound[task] = member->owner;
-    struct binding *binding = &jobs->bindings[task];
-    binding->thread = member->ref;
-    binding->from = workload->around->dispatching ? NS_NEVER : 0;
-    binding->state = BINDING_OFFERED;
+    bindings->bound[task] = member->owner;
+    bindings->ever_bound[task] = true;
+    struct task_thread *thread = &bindings->threads->items[task];
+    thread->ref = member->ref;
+    thread->from = from;
+    thread->gone = false;
+    thread->state = BINDING_OFFERED;
     return true;
 }
 
-static void take_back(struct workload *workload, uint32_t task)
+static void take_back(struct bindings *bindings, uint32_t task)
 {
-    struct jobs *jobs = workload->reservation->jobs;
-    const struct thread_ref *thread = &jobs->bindings[task].thread;
-    struct tracked_thread *member = process_tree_find(&workload->tree, thread->thread);
-    if (member && member->owner == workload->bound[task])
-        member->enrolled = false;
-    if (thread_is_ours(thread)) {
-        cpu_set_t cpus = cpu_set_of(workload->around->settings.cpus);
-        thread_schedule(thread->thread, SCHEDULING_ORDINARY);
-        thread_confine(thread->thread, &cpus);
+    struct task_thread *thread = &bindings->threads->items[task];
+    struct shared_task *shared = &bindings->threads->shared->tasks[task];
+    struct tracked_thread *member = process_tree_find(bindings->tree, thread->ref.thread);
+    if (member && member->owner == bindings->bound[task])
+        member->enrolled = member->spread = false;
+    if (thread_is_ours(&thread->ref)) {
+        thread_schedule(thread->ref.thread, SCHEDULING_ORDINARY);
+        thread_confine(thread->ref.thread, &bindings->tree->cpus);
     }
-    workload->bound[task]->bindings--;
-    workload->bound[task] = NULL;
-    jobs->bindings[task].state = BINDING_FREE;
-    clear_claim(&jobs->shared->tasks[task]);
+    bindings->bound[task]->bindings--;
+    bindings->bound[task] = NULL;
+    thread->state = BINDING_FREE;
+    clear_claim(shared);
 }
 
-static bool must_leave(const struct workload *workload, uint32_t task)
+static bool must_leave(const struct bindings *bindings, uint32_t task, bool killed)
 {
-    const struct jobs *jobs = workload->reservation->jobs;
-    if (workload->state == WORKLOAD_KILLED || workload->bound[task]->ended)
+    if (killed || bindings->bound[task]->ended)
         return true;
-    return cluster_has_program(&workload->spec) &&
-           (jobs->shared->tasks[task].claim != CLAIM_READY ||
-            !thread_is_ours(&jobs->bindings[task].thread));
+    return !bindings->built_in &&
+           (bindings->threads->shared->tasks[task].claim != CLAIM_READY ||
+            bindings->threads->items[task].gone ||
+            !process_tree_find(bindings->tree, bindings->threads->items[task].ref.thread));
 }
 
-uint32_t bindings_tend(struct workload *workload)
+bool bindings_tend(struct bindings *bindings, struct binding_phase phase)
 {
-    struct jobs *jobs = workload->reservation->jobs;
-    bool served = workload->in_table && workload->around->dispatching;
     bool changed = false;
+    bool waiting = false;
     bool scanned = false;
-    for (uint32_t task = 0; task < workload->spec.task_count; task++) {
-        struct binding *binding = &jobs->bindings[task];
-        enum binding_state state = binding->state;
-        if (state == BINDING_FREE) {
-            changed |= workload->state == WORKLOAD_RUNNING && offer(workload, task, &scanned);
-        } else if (state == BINDING_RELEASED || (!served && must_leave(workload, task))) {
-            take_back(workload, task);
-        } else if (state != BINDING_CLOSING && must_leave(workload, task)) {
-            changed |= atomic_compare_exchange_strong(&binding->state, &state, BINDING_CLOSING);
-        }
+    for (uint32_t task = 0; task < bindings->threads->count; task++) {
+        struct task_thread *thread = &bindings->threads->items[task];
+        enum binding_state state = thread->state;
+        if (state == BINDING_FREE)
+            changed |= phase.accepting &&
+                       offer(bindings, task, phase.dispatching ? NS_NEVER : 0, &scanned);
+        else if (state == BINDING_RELEASED ||
+                 (!phase.served && must_leave(bindings, task, phase.killed)))
+            take_back(bindings, task);
+        else if (state != BINDING_CLOSING && must_leave(bindings, task, phase.killed))
+            changed |= atomic_compare_exchange_strong(&thread->state, &state, BINDING_CLOSING);
+        waiting |= thread->state == BINDING_OFFERED || thread->state == BINDING_CLOSING;
     }
-    if (changed) {
-        jobs->bindings_changed = true;
-        reservation_kick(workload->reservation);
-    }
-    return bindings_count(workload);
+    bindings->threads->changes += changed;
+    return waiting && phase.served;
 }
 
-uint32_t bindings_count(const struct workload *workload)
+uint32_t bindings_count(const struct bindings *bindings)
 {
     uint32_t count = 0;
-    for (uint32_t task = 0; task < workload->spec.task_count; task++)
-        count += workload->bound[task] != NULL;
+    for (uint32_t task = 0; bindings->threads && task < bindings->threads->count; task++)
+        count += bindings->bound[task] != NULL;
     return count;
 }

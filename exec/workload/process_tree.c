@@ -1,8 +1,11 @@
 #include "exec/workload/process_tree.h"
 
+#include <fcntl.h>
+#include <signal.h>
 #include <string.h>
 
 #include "exec/linux/clock.h"
+#include "exec/linux/host.h"
 
 /* PF_NO_SETAFFINITY, which io_uring's helper threads have on older kernels. */
 #define KERNEL_PLACES_IT INT64_C(0x04000000)
@@ -41,11 +44,31 @@ static struct tracked_process *find_process(const struct process_tree *tree, pid
 static void add_member(struct process_tree *tree, struct tracked_process *owner, pid_t thread,
                        const struct tracked_thread *parent)
 {
-    struct tracked_thread member = {{owner->process, thread, owner->pidfd},
-                                    owner,
-                                    parent ? parent->wanted : SCHEDULING_ORDINARY,
-                                    false};
+    struct tracked_thread member = {
+        .ref = {owner->process, thread, owner->pidfd},
+        .owner = owner,
+        .wish = parent ? parent->wish : (struct wish){.policy = SCHED_OTHER, .cpus = tree->cpus},
+        .born_at = clock_now(),
+        .active_at = clock_now(),
+        .task = NO_INDEX,
+        .lane = NO_INDEX};
+    if (member.wish.reset_on_fork || member.wish.policy == SCHED_DEADLINE)
+        member.wish = (struct wish){.policy = SCHED_OTHER, .cpus = member.wish.cpus};
     *APPEND(struct tracked_thread, tree->members, tree->count) = member;
+}
+
+/* The kernel signals the owner of one end when the other closes, in whichever order they do. */
+static void set_tripwire(struct tracked_process *owner)
+{
+    if (pipe2(owner->tripwire, O_CLOEXEC) != 0)
+        owner->tripwire[0] = owner->tripwire[1] = -1;
+    for (size_t i = 0; i < COUNT_OF(owner->tripwire); i++) {
+        fcntl(owner->tripwire[i], F_SETSIG, SIGKILL);
+        /* If the process is still there afterwards, the id was its own. */
+        if (fcntl(owner->tripwire[i], F_SETOWN, owner->process) == 0 &&
+            !process_has_ended(owner->pidfd))
+            fcntl(owner->tripwire[i], F_SETFL, O_ASYNC);
+    }
 }
 
 /* Takes the pidfd. A process's first thread is a member for as long as the process lives, since a
@@ -62,7 +85,8 @@ static struct tracked_process *add_process(struct process_tree *tree, pid_t proc
         return NULL;
     }
     struct tracked_process *owner = NEW(struct tracked_process);
-    *owner = (struct tracked_process){process, pidfd, guarded, 0, false};
+    *owner = (struct tracked_process){.process = process, .pidfd = pidfd, .guarded = guarded};
+    set_tripwire(owner);
     *APPEND(struct tracked_process *, tree->processes, tree->process_count) = owner;
     add_member(tree, owner, process, parent);
     return owner;
@@ -121,6 +145,8 @@ bool process_tree_scan(struct process_tree *tree)
         /* One that left the cgroup may be promoted right now, so it stays a member. */
         if (!member->owner->ended && (is_listed || thread_is_ours(&member->ref)))
             tree->members[kept++] = *member;
+        else if (member->clock)
+            *APPEND(struct tracked_thread, tree->ended, tree->ended_count) = *member;
     }
     bool changed = kept != tree->count;
     tree->count = kept;
@@ -144,11 +170,24 @@ static void process_delete(struct tracked_process *owner)
 {
     owner->guarded->process = 0;
     fd_close(&owner->pidfd);
+    fd_close(&owner->tripwire[0]);
+    fd_close(&owner->tripwire[1]);
     free(owner);
+}
+
+static void close_clocks(struct tracked_thread *threads, size_t count)
+{
+    for (size_t i = 0; i < count; i++) {
+        if (threads[i].clock)
+            fd_close(&threads[i].clock->fd);
+        free(threads[i].clock);
+    }
 }
 
 void process_tree_drop_ended(struct process_tree *tree)
 {
+    close_clocks(tree->ended, tree->ended_count);
+    tree->ended_count = 0;
     size_t kept = 0;
     for (size_t i = 0; i < tree->process_count; i++) {
         if (tree->processes[i]->ended && tree->processes[i]->bindings == 0)
@@ -157,6 +196,22 @@ void process_tree_drop_ended(struct process_tree *tree)
             tree->processes[kept++] = tree->processes[i];
     }
     tree->process_count = kept;
+}
+
+int64_t process_tree_perform(struct process_tree *tree, const struct sandbox_request *request,
+                             bool *changed)
+{
+    /* Threads that were born before a change inherit what was asked before it. */
+    if (request_changes(request) || !process_tree_find(tree, request->target))
+        *changed |= process_tree_scan(tree);
+    struct tracked_thread *member = process_tree_find(tree, request->target);
+    cpu_set_t online = request->call == CALL_SET_AFFINITY ? host_online_cpus() : tree->cpus;
+    if (member)
+        return sandbox_perform(request, &member->wish, &online);
+    /* Where the tree is full, the target may be a thread of it that we don't follow. */
+    if (tree->overflowed)
+        return sandbox_perform(request, &(struct wish){.cpus = tree->cpus}, &online);
+    return sandbox_refuse(request);
 }
 
 void process_tree_signal(const struct process_tree *tree, int signal)
@@ -189,5 +244,8 @@ void process_tree_free(struct process_tree *tree)
     for (size_t i = 0; i < tree->process_count; i++)
         process_delete(tree->processes[i]);
     free(tree->processes);
+    close_clocks(tree->ended, tree->ended_count);
+    close_clocks(tree->members, tree->count);
+    free(tree->ended);
     free(tree->members);
 }

@@ -3,13 +3,16 @@
 #ifndef MPRX_WORKLOAD_PROCESS_TREE_H
 #define MPRX_WORKLOAD_PROCESS_TREE_H
 
+#include "exec/groups/program_group.h"
 #include "exec/launch/guardian.h"
+#include "exec/linux/sandbox.h"
 #include "exec/linux/threads.h"
 
 struct tracked_process {
     pid_t process;
     int pidfd;
     struct guarded_process *guarded;
+    int tripwire[2];   /* a pipe whose closing kills the process, however the supervisor ends */
     uint32_t bindings; /* that still use the pidfd */
     bool ended;
 };
@@ -17,8 +20,19 @@ struct tracked_process {
 struct tracked_thread {
     struct thread_ref ref;
     struct tracked_process *owner;
-    struct scheduling wanted; /* what it asked for, or inherited */
-    bool enrolled;            /* the dispatchers know of it */
+    struct wish wish;
+    ns_t born_at;  /* as far as we know, on the monotonic clock */
+    bool enrolled; /* the dispatchers know of it */
+    bool spread;   /* it has been given one of the isolated CPUs */
+    /* For an unmodified program. */
+    struct thread_clock *clock; /* NULL until it is adopted */
+    uint32_t task;              /* that declares it, or NO_INDEX */
+    uint32_t lane;              /* whose list has it, or NO_INDEX */
+    uint64_t leaves_with;       /* the version of that list that lets it go, or 0 */
+    uint32_t bound_for;         /* the lane that it is leaving for */
+    enum urgency urgency;
+    ns_t cpu_time, active_at; /* when that last grew */
+    bool busy, dormant;
 };
 
 struct process_tree {
@@ -28,7 +42,12 @@ struct process_tree {
     size_t process_count;
     struct tracked_thread *members; /* by thread id */
     size_t count;
-    size_t capacity; /* threads beyond this are left alone */
+    struct tracked_thread *ended; /* since process_tree_drop_ended() */
+    size_t ended_count;
+    cpu_set_t cpus;      /* that its first thread takes itself to have */
+    size_t promoted_max; /* more than this stay at ordinary priority */
+    bool too_many;       /* some have had to */
+    size_t capacity;     /* threads beyond this are left alone */
     bool overflowed;
 };
 
@@ -39,6 +58,11 @@ bool process_tree_scan(struct process_tree *tree);
 /* Closes the pidfds of ended processes. No published thread_list may name them. */
 void process_tree_drop_ended(struct process_tree *tree);
 struct tracked_thread *process_tree_find(const struct process_tree *tree, pid_t thread);
+
+/* Performs a sandboxed call on the wish of its target, and returns the result. `changed` is set if
+ * the members changed. */
+int64_t process_tree_perform(struct process_tree *tree, const struct sandbox_request *request,
+                             bool *changed);
 
 void process_tree_signal(const struct process_tree *tree, int signal);
 void process_tree_make_ordinary(const struct process_tree *tree);

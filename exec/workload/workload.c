@@ -1,22 +1,24 @@
 #include "exec/workload/workload.h"
 
+#include <poll.h>
 #include <string.h>
 
-#include "exec/dispatch/jobs.h"
-#include "exec/dispatch/program_slots.h"
-
 #define ATTACH_PATIENCE NS_PER_S
+#define THREAD_PATIENCE (2 * NS_PER_S)
 #define WORKER_PATIENCE (60 * NS_PER_S)
 /* A libmprx program learns of the end from mprx_wait(), and gets this long to act on it. */
 #define SHUTDOWN_NOTICE (300 * NS_PER_MS)
 #define KILL_DELAY NS_PER_S
 #define BACKOFF_MIN (100 * NS_PER_MS)
 #define BACKOFF_MAX (10 * NS_PER_S)
+/* A thread has its id a little before it can be listed. */
+#define BIRTH_TIME (15 * NS_PER_MS)
 #define CENSUS_INTERVAL (100 * NS_PER_MS)
 /* Switching a thread costs a few microseconds, so a slot can serve only so many. */
 #define SLOT_TIME_PER_THREAD (10 * NS_PER_US)
 #define THREADS_MIN 16
 #define THREADS_MAX 4096
+#define ANSWERS_AT_ONCE 32
 
 const char *const workload_state_names[] = {"starting",   "starting", "starting",
                                             "running",    "stopping", "stopping",
@@ -30,13 +32,13 @@ static void enter(struct workload *workload, enum workload_state state)
 
 static void prepare(struct workload *workload)
 {
-    struct jobs *jobs = workload->reservation->jobs;
-    if (jobs)
-        jobs_reset_shared(jobs, &workload->spec, workload->reservation->lane_count);
-    workload->adopted = false;
+    struct task_threads *threads = workload->service.bindings.threads;
+    if (threads)
+        task_threads_reset(threads, &workload->spec);
+    workload->service.adopted = false;
     enter(workload, WORKLOAD_PREPARING);
     if (!launch_begin(&workload->launch, &workload->around->settings, &workload->spec.program,
-                      &workload->cgroup, jobs ? jobs->shared_fd : -1, &workload->trouble))
+                      &workload->cgroup, threads ? threads->shared_fd : -1, &workload->trouble))
         enter(workload, WORKLOAD_KILLED);
     else
         process_tree_add_root(&workload->tree, workload->launch.process);
@@ -46,38 +48,35 @@ void workload_resize(struct workload *workload, const struct plan *plan, uint32_
 {
     cluster_free(&workload->spec);
     workload->spec = cluster_copy(&plan->clusters[index].spec);
-    const struct share *share = &plan->clusters[index].share;
-    ns_t threads = (share->last + plan->frame.switch_cost) / SLOT_TIME_PER_THREAD;
-    workload->tree.capacity = cluster_has_jobs(&workload->spec)
-                                  ? TASKS_MAX + THREADS_MAX
-                                  : (size_t)max_i64(THREADS_MIN, min_i64(threads, THREADS_MAX));
+    const struct planned_cluster *cluster = &plan->clusters[index];
+    ns_t threads = (cluster->groups->share.last + plan->frame.switch_cost) / SLOT_TIME_PER_THREAD;
+    workload->latency = cluster->latency;
+    workload->tree.promoted_max =
+        (size_t)max_i64(THREADS_MIN + workload->spec.task_count, min_i64(threads, THREADS_MAX));
 }
 
 struct workload *workload_new(struct surroundings *around, const struct plan *plan, uint32_t index,
                               uint32_t id, struct trouble *trouble)
 {
     struct workload *workload = NEW(struct workload);
-    *workload =
-        (struct workload){.around = around,
-                          .tree = {.cgroup = &workload->cgroup, .guardian = around->guardian},
-                          .launch = {0, -1, -1},
-                          .state = WORKLOAD_ENDED};
+    *workload = (struct workload){.around = around,
+                                  .service = {.spec = &workload->spec,
+                                              .id = id,
+                                              .processors = &around->dispatch->processors,
+                                              .tree = &workload->tree},
+                                  .tree = {.cgroup = &workload->cgroup,
+                                           .guardian = around->guardian,
+                                           .cpus = cpu_set_of(&plan->cpus),
+                                           .capacity = TASKS_MAX + THREADS_MAX},
+                                  .launch = LAUNCH_NONE,
+                                  .state = WORKLOAD_ENDED};
     workload_resize(workload, plan, index);
     const struct cluster *spec = &workload->spec;
-    ns_t switch_cost = plan->frame.switch_cost;
-    bool has_jobs = cluster_has_jobs(spec);
-    /* A program keeps its reservation when it is resized, so it has as many lanes as it could need.
-     */
-    uint32_t lanes = has_jobs ? plan->clusters[index].share.lanes : plan->cpus.count;
-    struct jobs *jobs = has_jobs ? jobs_new(spec, id, lanes, switch_cost) : NULL;
-    if (has_jobs && !jobs)
+    if (!service_init(&workload->service, plan, index, around->sink))
         trouble_set(trouble, EXIT_HOST, "raise the limits on open files and locked memory",
                     "can't make the shared memory of cluster '%s': %s", spec->name,
                     strerror(errno));
-    workload->reservation = reservation_new(id, spec->slack, switch_cost, lanes, jobs,
-                                            jobs ? NULL : program_slots_new());
-    workload->bound = NEW_ARRAY(struct tracked_process *, spec->task_count);
-    if (!has_jobs && !cluster_has_program(spec))
+    if (!cluster_has_jobs(spec) && !cluster_has_program(spec))
         enter(workload, WORKLOAD_EMPTY);
     else if (!trouble->cause && cgroup_leaf_open(around->cgroups, id, spec->program.memory_max,
                                                  &workload->cgroup, trouble))
@@ -102,10 +101,10 @@ void workload_delete(struct workload *workload)
     fd_close(&workload->launch.listener);
     cgroup_leaf_close(&workload->cgroup);
     process_tree_free(&workload->tree);
-    reservation_delete(workload->reservation);
+    service_free(&workload->service);
     cluster_free(&workload->spec);
     trouble_free(&workload->trouble);
-    free(workload->bound);
+    trouble_free(&workload->blindness);
     free(workload);
 }
 
@@ -113,6 +112,9 @@ void workload_go(struct workload *workload)
 {
     if (workload->state != WORKLOAD_PREPARED)
         return;
+    if (workload->spec.has_threads)
+        thread_watch_open(&workload->service.watch, workload->launch.process,
+                          workload->around->settings.cpus, &workload->blindness);
     launch_go(&workload->launch);
     enter(workload, WORKLOAD_STARTING);
 }
@@ -140,14 +142,13 @@ void workload_dismiss(struct workload *workload)
         workload_kill(workload, false);
         return;
     }
-    cpu_set_t cpus = cpu_set_of(workload->around->settings.cpus);
     for (size_t i = 0; i < workload->tree.count; i++)
         if (thread_is_ours(&workload->tree.members[i].ref))
-            thread_confine(workload->tree.members[i].ref.thread, &cpus);
-    struct jobs *jobs = workload->reservation->jobs;
-    for (uint32_t i = 0; jobs && i < workload->spec.task_count; i++)
-        gate_set(&jobs->shared->tasks[i], GATE_SHUT_DOWN);
-    if (!jobs && workload->spec.slack == SLACK_NONE)
+            thread_confine(workload->tree.members[i].ref.thread, &workload->tree.cpus);
+    struct task_threads *threads = workload->service.bindings.threads;
+    for (uint32_t i = 0; threads && i < workload->spec.task_count; i++)
+        gate_set(&threads->shared->tasks[i], GATE_SHUT_DOWN);
+    if (!threads && workload->spec.slack == SLACK_NONE)
         process_tree_signal(&workload->tree, SIGCONT);
     enter(workload, WORKLOAD_DISMISSED);
 }
@@ -169,28 +170,86 @@ static void follow_launch(struct workload *workload)
     }
 }
 
+static bool adopts(const struct workload *workload)
+{
+    return workload->spec.unmodified && workload->in_table &&
+           (workload->service.adopted ||
+            (workload->state == WORKLOAD_RUNNING &&
+             clock_now() - workload->since >= workload->spec.program.startup));
+}
+
+/* A request is in force before its caller goes on. */
+static void answer_requests(struct workload *workload)
+{
+    struct pollfd listener = {workload->launch.listener, POLLIN, 0};
+    for (size_t i = 0; i < ANSWERS_AT_ONCE && poll(&listener, 1, 0) > 0; i++) {
+        struct sandbox_request request;
+        if (!(listener.revents & POLLIN)) {
+            fd_close(&workload->launch.listener);
+            return;
+        }
+        if (!sandbox_receive(listener.fd, &request))
+            continue;
+        bool changed = false;
+        int64_t result = process_tree_perform(&workload->tree, &request, &changed);
+        bool reschedules = result == 0 && request.call < CALL_SET_AFFINITY;
+        const struct tracked_thread *target = process_tree_find(&workload->tree, request.target);
+        workload->asked_for_real_time |= reschedules && target && wish_priority(&target->wish);
+        if (adopts(workload) && (changed || reschedules))
+            service_adopt(&workload->service, true, reschedules);
+        sandbox_answer(&request, result);
+    }
+}
+
+/* The kernel leaves a new thread on an isolated CPU wherever it was born. */
+static void spread_ordinary_threads(struct workload *workload)
+{
+    struct surroundings *around = workload->around;
+    for (size_t i = 0; around->isolated && i < workload->tree.count; i++) {
+        struct tracked_thread *member = &workload->tree.members[i];
+        if (!member->enrolled && !member->spread && !member->dormant &&
+            thread_is_ours(&member->ref))
+            thread_pin(
+                member->ref.thread,
+                around->settings.cpus->ids[around->next_cpu++ % around->settings.cpus->count]);
+        member->spread = true;
+    }
+}
+
 /* True once no process and no binding is left. */
 static bool take_census(struct workload *workload)
 {
-    struct process_tree *tree = &workload->tree;
+    struct cluster_service *service = &workload->service;
+    struct dispatch *dispatch = workload->around->dispatch;
     bool running = workload->state == WORKLOAD_RUNNING;
     ns_t now = clock_now();
     bool changed = false;
-    if (workload->reservation->program_slots || !running ||
+    if (dispatch->dispatching && workload->in_table)
+        thread_watch_read(&service->watch, dispatch->processors.epoch, dispatch->processors.end);
+    bool births = (workload->spec.unmodified || workload->around->isolated) &&
+                  (workload->scanned_pid != workload->around->last_pid ||
+                   now - workload->born_at < BIRTH_TIME);
+    if (workload->scanned_pid != workload->around->last_pid)
+        workload->born_at = now;
+    if (births || !running || !workload->launch.process ||
         now - workload->scanned_at >= CENSUS_INTERVAL) {
         workload->scanned_at = now;
+        workload->scanned_pid = workload->around->last_pid;
         /* Built-in workers start no threads once they are all there. */
         if (!running || cluster_has_program(&workload->spec) || !workload->launch.process)
-            changed = process_tree_scan(tree);
+            changed = process_tree_scan(&workload->tree);
     }
-    uint32_t bound = workload->reservation->jobs ? bindings_tend(workload) : 0;
-    if (workload->reservation->program_slots && workload->in_table) {
-        bool due = running && now - workload->since >= workload->spec.program.startup;
-        if (workload->adopted ? changed : due)
-            adoption_publish(workload);
-    }
-    process_tree_drop_ended(tree);
-    return tree->count == 0 && bound == 0;
+    struct binding_phase phase = {.accepting = running,
+                                  .killed = workload->state == WORKLOAD_KILLED,
+                                  .dispatching = dispatch->dispatching,
+                                  .served = workload->in_table && dispatch->dispatching};
+    if (service->bindings.threads && bindings_tend(&service->bindings, phase))
+        processors_wake_idle(&dispatch->processors);
+    if (adopts(workload))
+        service_adopt(service, changed, false);
+    spread_ordinary_threads(workload);
+    process_tree_drop_ended(&workload->tree);
+    return workload->tree.count == 0 && bindings_count(&service->bindings) == 0;
 }
 
 static void finish(struct workload *workload)
@@ -213,9 +272,10 @@ void workload_tend(struct workload *workload)
         prepare(workload);
         return;
     }
-    if (workload->state < WORKLOAD_RUNNING || workload->state > WORKLOAD_KILLED)
+    if (workload->state < WORKLOAD_RUNNING || workload->state > WORKLOAD_KILLED ||
+        workload->service.handing_over)
         return;
-    adoption_answer(workload);
+    answer_requests(workload);
     /* The first process must have been reaped, so that its exit gets its reaction. */
     if (take_census(workload) && !workload->launch.process) {
         finish(workload);
@@ -223,22 +283,28 @@ void workload_tend(struct workload *workload)
                (workload->state == WORKLOAD_DISMISSED && waited >= KILL_DELAY)) {
         kill_all(workload);
     } else if (workload->state == WORKLOAD_DISMISSED && !workload->sent_term &&
-               (workload->reservation->program_slots || waited >= SHUTDOWN_NOTICE)) {
+               (workload->spec.unmodified || waited >= SHUTDOWN_NOTICE)) {
         process_tree_signal(&workload->tree, SIGTERM);
         workload->sent_term = true;
     }
 }
 
-bool workload_is_ready(const struct workload *workload)
+bool workload_is_past_startup(const struct workload *workload)
 {
-    if (workload->state != WORKLOAD_RUNNING || !workload->reservation->jobs)
-        return workload->state >= WORKLOAD_RUNNING;
     ns_t startup = workload->spec.program.startup;
     ns_t patience = !cluster_has_program(&workload->spec) ? WORKER_PATIENCE
+                    : workload->spec.unmodified           ? max_i64(0, startup) + THREAD_PATIENCE
                     : startup == STARTUP_DEFAULT          ? ATTACH_PATIENCE
                                                           : startup;
-    return bindings_count(workload) == workload->spec.task_count ||
-           clock_now() - workload->since >= patience;
+    return workload->state == WORKLOAD_RUNNING && clock_now() - workload->since >= patience;
+}
+
+bool workload_is_ready(const struct workload *workload)
+{
+    if (workload->state != WORKLOAD_RUNNING || !cluster_has_jobs(&workload->spec))
+        return workload->state >= WORKLOAD_RUNNING;
+    return bindings_count(&workload->service.bindings) == workload->spec.task_count ||
+           workload_is_past_startup(workload);
 }
 
 ns_t workload_cpu_time(const struct workload *workload)

@@ -5,9 +5,9 @@
 #include <sys/resource.h>
 
 #include "analysis/model/plan.h"
-#include "exec/dispatch/reservation.h"
+#include "exec/dispatch/dispatch.h"
 #include "exec/launch/launch.h"
-#include "exec/workload/process_tree.h"
+#include "exec/workload/service.h"
 
 enum workload_state {
     WORKLOAD_PREPARING, /* the launcher is at work */
@@ -28,23 +28,31 @@ struct surroundings {
     struct cgroup_tree *cgroups;
     struct guardian *guardian;
     struct launch_settings settings;
-    bool dispatching;
+    struct dispatch *dispatch;
+    struct sink *sink; /* for the jobs of declared threads */
+    int64_t
+        last_pid; /* that the host has given out, so that a scan is skipped when nothing was born */
+    bool isolated; /* the kernel doesn't balance ordinary threads over all of the CPUs */
+    uint32_t next_cpu;
 };
 
 struct workload {
     struct cluster spec;
     struct surroundings *around;
-    struct reservation *reservation;
+    struct cluster_service service;
     struct cgroup_leaf cgroup;
     struct process_tree tree;
-    struct tracked_process **bound; /* by task: the process whose thread has it */
     struct launch launch;
     enum workload_state state;
     ns_t since;             /* when it entered that state, on the monotonic clock */
     struct trouble trouble; /* why it couldn't start */
-    bool in_table, wants_restart, sent_term, adopted;
+    bool in_table, wants_restart, sent_term;
+    bool asked_for_real_time;
+    struct trouble blindness; /* why its declared threads can't be watched */
+    ns_t latency;             /* as proved */
+    int64_t scanned_pid;
     int64_t restarts;
-    ns_t backoff, scanned_at;
+    ns_t backoff, scanned_at, born_at;
     ns_t cpu_before, cpu_reaped;
 };
 
@@ -61,19 +69,12 @@ void workload_go(struct workload *workload);
 void workload_tend(struct workload *workload);
 /* Whether each task has its thread, or the time to wait for that is over. */
 bool workload_is_ready(const struct workload *workload);
+/* Whether it has had the time to attach each task, or to start each declared thread. */
+bool workload_is_past_startup(const struct workload *workload);
 void workload_kill(struct workload *workload, bool restart);
 /* Once no dispatcher will serve it again: lets it end by itself for a second, then kills it. */
 void workload_dismiss(struct workload *workload);
 
 ns_t workload_cpu_time(const struct workload *workload);
-
-/* Attaches and detaches the threads of a cluster with jobs. Returns how many tasks have one. */
-uint32_t bindings_tend(struct workload *workload);
-uint32_t bindings_count(const struct workload *workload);
-
-/* Gives the dispatchers an unmodified program's threads. */
-void adoption_publish(struct workload *workload);
-/* Answers the requests for a policy that are waiting. */
-void adoption_answer(struct workload *workload);
 
 #endif

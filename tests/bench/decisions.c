@@ -13,7 +13,9 @@ static double boundary_cost(const struct plan *plan)
 {
     struct core core;
     uint32_t lanes = plan->cpus.count;
-    core_init(&core, &plan->clusters[0].spec, 0, lanes, 0);
+    struct task_counters *counters =
+        NEW_ARRAY(struct task_counters, plan->clusters[0].spec.task_count);
+    core_init(&core, &plan->clusters[0].spec, plan->clusters[0].groups, &plan->frame, counters);
     for (uint32_t i = 0; i < core.task_count; i++)
         core_activate(&core, i, 0);
     for (uint32_t lane = 0; lane < lanes; lane++) {
@@ -31,6 +33,7 @@ static double boundary_cost(const struct plan *plan)
     }
     ns_t spent = clock_read(CLOCK_THREAD_CPUTIME_ID) - began;
     core_free(&core);
+    free(counters);
     return (double)spent / ROUNDS;
 }
 
@@ -45,7 +48,7 @@ static double event_cost(const struct plan *plan)
     ns_t spent = clock_read(CLOCK_THREAD_CPUTIME_ID) - began;
     int64_t jobs = 0;
     for (uint32_t i = 0; i < all->task_count; i++)
-        jobs += counter_get(&simulator.clusters[0]->core.tasks[i].counters.jobs);
+        jobs += counter_get(&simulator.clusters[0].counters[i].jobs);
     simulator_free(&simulator);
     return (double)spent / (double)(2 * jobs);
 }

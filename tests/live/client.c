@@ -29,7 +29,7 @@ static void spin(ns_t work)
 static _Noreturn void scribble(void)
 {
     struct shared_cluster *cluster = mprx_internal_cluster();
-    futex_t *futex = shared_lane_futex(cluster, 2, 0);
+    futex_t *futex = &shared_lanes(cluster, 2)->rung;
     struct random random = {1};
     for (;;) {
         ((volatile uint64_t *)cluster)[random_next(&random) % (shared_size(2, 1) / 8)] =

@@ -56,12 +56,14 @@ TEST(the_fast_test_agrees_with_one_that_tries_every_tick)
     while (verdicts[0] < 1500 || verdicts[1] < 1500) {
         struct timing tasks[TASKS];
         uint32_t lanes = (uint32_t)random_between(&random, 1, 3);
-        struct taskset set = {tasks, (uint32_t)random_between(&random, lanes + 1, TASKS),
-                              SCHEDULER_EDF, 0, false};
+        struct taskset set = {.tasks = tasks,
+                              .count = (uint32_t)random_between(&random, lanes + 1, TASKS)};
         for (uint32_t i = 0; i < set.count; i++)
             tasks[i] = random_timing(&random, 30, 1);
         ns_t frame = random_between(&random, 1, 8);
-        struct share share = {lanes, lanes > 1 ? frame : 0, random_between(&random, 1, frame)};
+        struct share share = {.lanes = lanes,
+                              .wide = lanes > 1 ? frame : 0,
+                              .last = random_between(&random, 1, frame)};
         /* With this much to spare, no window beyond the naive horizon can fail. */
         if (taskset_utilisation(tasks, set.count) + 0.15 >
             (double)share_budget(&share) / (double)frame)
@@ -80,11 +82,14 @@ TEST(the_supply_of_slots_is_that_of_their_worst_window)
     struct random random = seeded(1);
     for (uint32_t round = 0; round < 1000; round++) {
         ns_t length = random_between(&random, 4, 20);
-        struct frame frame = {length, length, 0};
+        struct frame frame = {.length = length, .usable = length};
         struct slot slots[3];
         for (uint32_t i = 0; i < COUNT_OF(slots); i++) {
             ns_t start = random_between(&random, 0, length - 1);
-            slots[i] = (struct slot){start, random_between(&random, start + 1, length), i, 0, i};
+            slots[i] = (struct slot){.start = start,
+                                     .end = random_between(&random, start + 1, length),
+                                     .cpu = i,
+                                     .lane = i};
         }
         struct supply supply;
         assert_true(supply_from_slots(&supply, &frame, COUNT_OF(slots), slots, COUNT_OF(slots)));
@@ -145,14 +150,13 @@ TEST(the_core_schedules_as_global_edf_and_llf_do)
         struct simulator simulator;
         baseline_plan(&system, round % 2 ? BASELINE_LLF : BASELINE_GEDF, &plan);
         simulator_init(&simulator, &plan, (struct scenario){.worst_case = true}, NULL);
-        simulator.clusters[0]->core.quantum = 1;
+        simulated_group(simulator.clusters, 0)->core.quantum = 1;
         simulator_advance(&simulator, 300);
         simulator_finish(&simulator);
         assert_int_equal(simulator_faults(&simulator) == 0, meets);
         for (uint32_t i = 0; meets && i < system.task_count; i++)
-            assert_int_equal(
-                counter_get(&simulator.clusters[0]->core.tasks[i].counters.response_sum),
-                responses[i]);
+            assert_int_equal(counter_get(&simulator.clusters[0].counters[i].response_sum),
+                             responses[i]);
         simulator_free(&simulator);
         plan_free(&plan);
         system_free(&system);

@@ -52,7 +52,7 @@ TEST(a_thousand_reloads_lose_no_job_of_an_unchanged_cluster)
     }
     simulator_finish(&simulator);
     assert_int_equal(simulator_faults(&simulator), 0);
-    assert_int_equal(counter_get(&simulator.clusters[1]->core.tasks[0].counters.jobs),
+    assert_int_equal(counter_get(&simulator.clusters[1].counters[0].jobs),
                      div_up(simulator.now, 7 * MS));
     assert_true(refused > 0);
     simulator_free(&simulator);

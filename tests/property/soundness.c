@@ -11,7 +11,10 @@ static bool check(struct system *system, struct random *random)
         /* The worst phase is usually the end of a slot. */
         const struct slot *slot = &plan.table.slots[random_next(random) % plan.table.count];
         ns_t phase = round == 0 ? 0 : round < 3 ? slot->end : random_between(random, 0, frame);
-        struct scenario scenario = {round >= 3, true, phase, random_next(random) % 1000};
+        struct scenario scenario = {.sporadic = round >= 3,
+                                    .worst_case = true,
+                                    .phase = phase,
+                                    .seed = random_next(random) % 1000};
         if (simulated_faults(&plan, scenario, min_i64(400 * MS, 400 * frame)) > 0)
             fail_msg("a miss at phase %jd ns, sporadic %d, seed %ju, of\n%s", (intmax_t)phase,
                      scenario.sporadic, (uintmax_t)scenario.seed, system_as_yaml(system));
@@ -30,8 +33,9 @@ static void random_setting(struct system *system, struct random *random)
     if (random_next(random) % 2)
         system->overheads = (struct overheads){0};
     else
-        system->overheads = (struct overheads){random_between(random, 0, 10) * 10 * US,
-                                               random_between(random, 0, 2) * 30000};
+        system->overheads =
+            (struct overheads){.switch_cost = random_between(random, 0, 10) * 10 * US,
+                               .housekeeping = random_between(random, 0, 2) * 30000};
 }
 
 static void add_tasks(struct system *system, struct cluster *cluster, struct random *random)
@@ -92,11 +96,14 @@ TEST(a_slot_just_below_the_budget_misses)
                      "{frame: 4ms, tasks: [{name: a, period: 10ms, wcet: 3ms, deadline: 7ms}]}", 1);
     plan_make(&system, &plan);
     struct slot *slot = plan.table.slots;
-    assert_int_equal(
-        simulated_faults(&plan, (struct scenario){false, true, slot->end, 0}, 100 * MS), 0);
+    plan.clusters[0].spec.slack = SLACK_NONE;
+    assert_int_equal(simulated_faults(&plan,
+                                      (struct scenario){.worst_case = true, .phase = slot->end},
+                                      100 * MS),
+                     0);
     slot->end -= 150 * US;
-    assert_true(simulated_faults(&plan, (struct scenario){false, true, slot->end, 0}, 100 * MS) >
-                0);
+    assert_true(simulated_faults(&plan, (struct scenario){.worst_case = true, .phase = slot->end},
+                                 100 * MS) > 0);
     plan_free(&plan);
     system_free(&system);
 }

@@ -55,12 +55,16 @@ TEST(vc_idt_fills_every_cpu_and_keeps_its_preemption_bound)
         struct simulator simulator;
         plan_make(&system, &plan);
         assert_true(plan.schedulable);
-        simulator_init(&simulator, &plan, (struct scenario){round % 2, true, 0, round}, NULL);
+        for (uint32_t c = 0; c < plan.cluster_count; c++)
+            plan.clusters[c].spec.slack = SLACK_NONE; /* the bound is for slots alone */
+        simulator_init(&simulator, &plan,
+                       (struct scenario){.sporadic = round % 2, .worst_case = true, .seed = round},
+                       NULL);
         simulator_advance(&simulator, 100 * plan.frame.length);
         simulator_finish(&simulator);
         assert_int_equal(simulator_faults(&simulator), 0);
         for (uint32_t c = 0; c < plan.cluster_count; c++)
-            assert_true(simulator.clusters[c]->tasks[0].preemptions <= 100);
+            assert_true(simulator.clusters[c].tasks[0].preemptions <= 100);
         simulator_free(&simulator);
         plan_free(&plan);
         system_add_task(&system, NULL,
@@ -86,9 +90,10 @@ TEST(the_budget_does_not_depend_on_the_time_unit)
             random = start;
             for (size_t i = 0; i < COUNT_OF(tasks); i++)
                 tasks[i] = random_timing(&random, 30, units[u]);
-            struct taskset set = {tasks, COUNT_OF(tasks), SCHEDULER_EDF, 0, false};
-            verdicts[u] = taskset_least_share(&set, &(struct frame){2 * units[u], 2 * units[u], 0},
-                                              4, EFFORT_FINAL, &shares[u], &violation);
+            struct taskset set = {.tasks = tasks, .count = COUNT_OF(tasks)};
+            verdicts[u] = taskset_least_share(
+                &set, &(struct frame){.length = 2 * units[u], .usable = 2 * units[u]}, 4,
+                EFFORT_FINAL, &shares[u], &violation);
         }
         assert_int_equal(verdicts[0], verdicts[1]);
         if (verdicts[0] == VERDICT_PROVED) {

@@ -50,6 +50,7 @@ struct cluster *system_add_cluster(struct system *system, enum scheduler schedul
     struct cluster *cluster = APPEND(struct cluster, system->clusters, system->cluster_count);
     cluster->name = text_format("c%u", system->cluster_count);
     cluster->scheduler = scheduler;
+    cluster->strategy = STRATEGY_GLOBAL;
     cluster->program.startup = STARTUP_DEFAULT;
     return cluster;
 }
@@ -109,8 +110,8 @@ int64_t simulator_faults(const struct simulator *simulator)
 {
     int64_t faults = 0;
     for (uint32_t c = 0; c < simulator->plan->cluster_count; c++)
-        for (uint32_t i = 0; i < simulator->clusters[c]->core.task_count; i++)
-            faults += counter_get(&simulator->clusters[c]->core.tasks[i].counters.faults);
+        for (uint32_t i = 0; i < simulator->clusters[c].task_count; i++)
+            faults += counter_get(&simulator->clusters[c].counters[i].faults);
     return faults;
 }
 

@@ -1,12 +1,22 @@
 /* The core's answers to single events. Times are in nanoseconds. */
+#include <string.h>
+
 #include "tests/support/testing.h"
+
+#define MOST_TASKS 3
+
+static struct task_counters counted[MOST_TASKS];
 
 static void open_core(struct core *core, const char *tasks)
 {
     struct system system;
     char *yaml = text_format("clusters: [{name: c, command: [x], tasks: [%s]}]", tasks);
     system_from_yaml(&system, yaml, 1);
-    core_init(core, &system.clusters[0], 0, 1, 0);
+    memset(counted, 0, sizeof counted);
+    const struct planned_group group = {.share = {.lanes = 1},
+                                        .tasks = (uint32_t[MOST_TASKS]){0, 1, 2},
+                                        .task_count = system.clusters[0].task_count};
+    core_init(core, system.clusters, &group, &(struct frame){0}, counted);
     for (uint32_t i = 0; i < core->task_count; i++)
         core_activate(core, i, 0);
     core_open(core, 0, NS_NEVER);
@@ -29,7 +39,7 @@ TEST(a_job_past_its_wcet_waits_for_the_next_budget)
     assert_true(decision.task == NO_INDEX && decision.wake == 10);
     assert_int_equal(step(&core, 10, 0, false).budget, 2);
     assert_int_equal(core.tasks[0].job.number, 1);
-    const struct task_counters *counters = &core.tasks[0].counters;
+    const struct task_counters *counters = counted;
     assert_true(counters->overruns == 1 && counters->misses == 2 && counters->faults == 0);
     core_free(&core);
 }
@@ -82,7 +92,7 @@ TEST(after_a_stall_it_skips_to_the_present_and_counts_what_was_lost)
     open_core(&core, "{name: a, period: 10ns, wcet: 2ns}");
     assert_int_equal(step(&core, INT64_C(10000000003), 0, false).task, 0);
     assert_int_equal(core.tasks[0].job.release, INT64_C(10000000000));
-    assert_int_equal(counter_get(&core.tasks[0].counters.faults), 1000000000);
+    assert_int_equal(counter_get(&counted->faults), 1000000000);
     core_free(&core);
 }
 

@@ -42,8 +42,10 @@ static void be_in_two_places(struct plan *plan)
 {
     struct slot *slots = plan->table.slots;
     struct slot head = slots[2];
-    slots[2] = (struct slot){0, slots[3].end - slots[3].start, 1, slots[3].cluster, 0};
-    slots[3] = (struct slot){slots[2].end, slots[2].end + head.end, 1, head.cluster, 0};
+    slots[2] =
+        (struct slot){.end = slots[3].end - slots[3].start, .cpu = 1, .cluster = slots[3].cluster};
+    slots[3] = (struct slot){
+        .start = slots[2].end, .end = slots[2].end + head.end, .cpu = 1, .cluster = head.cluster};
 }
 
 static void grow_a_task(struct plan *plan)

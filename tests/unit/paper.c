@@ -23,9 +23,9 @@ TEST(table_1_gets_the_least_budgets_and_fits_three_cpus)
     system_use_cpus(&system, 3);
     plan_make(&system, &plan);
     assert_true(plan.schedulable);
-    assert_near(share_budget(&plan.clusters[0].share), 6597 * US);
-    assert_near(share_budget(&plan.clusters[1].share), 667 * US);
-    assert_near(share_budget(&plan.clusters[2].share), 5667 * US);
+    assert_near(cluster_budget(&plan.clusters[0]), 6597 * US);
+    assert_near(cluster_budget(&plan.clusters[1]), 667 * US);
+    assert_near(cluster_budget(&plan.clusters[2]), 5667 * US);
     assert_int_equal(plan.table.count, 5); /* no piece is split */
     plan_free(&plan);
     system_use_cpus(&system, 2);
@@ -84,22 +84,27 @@ static void assert_refused_and_missing(const struct timing *tasks, uint32_t coun
     system_free(&system);
     struct supply supply;
     struct violation violation;
-    supply_from_share(&supply, 1, &(struct share){cpus, cpus > 1, 1});
-    enum verdict printed = taskset_test(&(struct taskset){tasks, count, SCHEDULER_EDF, 0, true},
-                                        &supply, EFFORT_FINAL, &violation);
+    supply_from_share(&supply, 1, &(struct share){.lanes = cpus, .wide = cpus > 1, .last = 1});
+    enum verdict printed =
+        taskset_test(&(struct taskset){.tasks = tasks, .count = count, .printed = true}, &supply,
+                     EFFORT_FINAL, &violation);
     assert_int_equal(printed == VERDICT_PROVED, printed_accepts);
 }
 
 TEST(what_the_printed_theorem_wrongly_accepts_is_refused)
 {
-    static const struct timing same[] = {{10, 2, 3, false}, {10, 2, 3, false}, {10, 2, 3, false}};
+    static const struct timing same[] = {{.period = 10, .wcet = 2, .deadline = 3},
+                                         {.period = 10, .wcet = 2, .deadline = 3},
+                                         {.period = 10, .wcet = 2, .deadline = 3}};
     assert_refused_and_missing(same, 2, 1, true);
     assert_refused_and_missing(same, 3, 2, true);
 }
 
 TEST(what_the_shortcut_on_test_points_misses_is_refused)
 {
-    static const struct timing tasks[] = {{4, 1, 2, false}, {5, 1, 2, false}, {2, 2, 2, false}};
+    static const struct timing tasks[] = {{.period = 4, .wcet = 1, .deadline = 2},
+                                          {.period = 5, .wcet = 1, .deadline = 2},
+                                          {.period = 2, .wcet = 2, .deadline = 2}};
     assert_refused_and_missing(tasks, 3, 2, false);
 }
 

@@ -32,6 +32,13 @@ json_object *put_array(json_object *object, const char *key)
     return array;
 }
 
+void put_texts(json_object *object, const char *key, const struct strings *values)
+{
+    json_object *array = put_array(object, key);
+    for (size_t i = 0; i < values->count; i++)
+        json_object_array_add(array, json_object_new_string(values->items[i]));
+}
+
 json_object *put_object(json_object *object, const char *key)
 {
     json_object *inner = json_object_new_object();

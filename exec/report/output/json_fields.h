@@ -4,6 +4,7 @@
 
 #include <json.h>
 
+#include "analysis/model/model.h"
 #include "exec/linux/trouble.h"
 
 void put_int(json_object *object, const char *key, int64_t value);
@@ -11,6 +12,7 @@ void put_bool(json_object *object, const char *key, bool value);
 /* To six decimals. */
 void put_real(json_object *object, const char *key, double value);
 void put_text(json_object *object, const char *key, const char *value);
+void put_texts(json_object *object, const char *key, const struct strings *values);
 json_object *put_array(json_object *object, const char *key);
 json_object *put_object(json_object *object, const char *key);
 json_object *push_object(json_object *array);

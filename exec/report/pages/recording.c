@@ -76,7 +76,8 @@ static void read_event(struct reader *reader, const json_object *element, enum e
                           .at = microseconds(element, "ts")};
     event.until = event.at + microseconds(element, "dur");
     if (kind != EVENT_STALL)
-        event.task = actor_named(reader, kind != EVENT_SLOT, get_text(element, "name"));
+        event.task = actor_named(reader, kind != EVENT_SLOT && kind != EVENT_THROTTLE,
+                                 get_text(element, "name"));
     event.value = clamped(get_int(args, kind == EVENT_DONE ? "response_ns" : "late_ns"));
     if (kind == EVENT_STALL)
         event.until = event.at + event.value;

@@ -30,6 +30,7 @@ struct recording {
     struct event *events;
     size_t event_count;
     int64_t misses[CAUSE_COUNT];
+    int64_t throttles;
 };
 
 bool recording_read(struct recording *recording, const char *path, struct trouble *trouble);

@@ -64,7 +64,7 @@ void recording_analyse(struct recording *recording)
     for (size_t i = 0; i < recording->event_count; i++) {
         struct event *event = &recording->events[i];
         /* A job that is lost has its miss at a deadline that the run may never reach. */
-        if (event->kind != EVENT_MISS)
+        if (event->kind != EVENT_MISS && event->kind != EVENT_THROTTLE)
             recording->end = max_i64(recording->end, max_i64(event->at, event->until));
         if (event->kind == EVENT_STALL) {
             ns_t latest =
@@ -74,6 +74,7 @@ void recording_analyse(struct recording *recording)
             continue;
         }
         struct actor *actor = &recording->actors[event->task];
+        recording->throttles += event->kind == EVENT_THROTTLE;
         actor->jobs += event->kind == EVENT_RELEASE;
         if (event->kind == EVENT_DONE) {
             actor->response_max = max_i64(actor->response_max, event->value);
@@ -109,6 +110,9 @@ char *recording_verdict(const struct recording *recording)
     if (recording->misses[CAUSE_OVERRUN])
         text_append(&verdict, " Misses after a task's own overrun: %" PRId64 ".",
                     recording->misses[CAUSE_OVERRUN]);
+    if (recording->throttles)
+        text_append(&verdict, " Times that a prompt program's budget ran out: %" PRId64 ".",
+                    recording->throttles);
     free(causes);
     return verdict;
 }

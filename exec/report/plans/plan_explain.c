@@ -1,5 +1,6 @@
 #include "exec/report/plans/plan_explain.h"
 
+#include "analysis/model/locks.h"
 #include "config/text/quantity.h"
 #include "config/text/text.h"
 
@@ -14,12 +15,43 @@ static struct label reserve_for(const struct plan *plan, const struct share *sha
     return share_exact(100 * mul_div_up(share_budget(share), PPM_ONE / 100, plan->frame.length));
 }
 
+static ns_t blocking_of(const struct plan *plan, const struct cluster *cluster, uint32_t task)
+{
+    struct locking *locking =
+        locking_of(cluster->tasks, cluster->task_count, plan->frame.switch_cost);
+    ns_t blocking = locking[task].blocking;
+    free(locking);
+    return blocking;
+}
+
+/* Names the task that is blocked longest, unless one is given. */
+static void explain_locks(const struct plan *plan, const struct cluster *cluster, uint32_t given,
+                          struct explanation *why)
+{
+    struct locking *locking =
+        locking_of(cluster->tasks, cluster->task_count, plan->frame.switch_cost);
+    uint32_t task = given < cluster->task_count && locking[given].blocking ? given : 0;
+    for (uint32_t i = 0; task != given && i < cluster->task_count; i++)
+        task = locking[i].blocking > locking[task].blocking ? i : task;
+    if (cluster->task_count && locking[task].blocking) {
+        text_append(&why->reason, "; that includes %s of blocking for task '%s', on ",
+                    time_brief(locking[task].blocking).text, cluster->tasks[task].name);
+        for (uint32_t l = 0; l < cluster->tasks[task].lock_count; l++)
+            text_append(&why->reason, "%slock '%s'", l ? " and " : "",
+                        cluster->tasks[task].locks[l].name);
+        text_append(&why->remedy,
+                    "hold the locks for less time, or share them among fewer tasks; ");
+    }
+    free(locking);
+}
+
 static void explain_task(const struct plan *plan, const struct cluster *cluster,
                          struct explanation *why)
 {
     const struct violation *violation = &plan->failure.violation;
     const struct task *task = &cluster->tasks[violation->task];
-    ns_t switches = violation->demand - task->timing.wcet;
+    ns_t switches =
+        violation->demand - task->timing.wcet - blocking_of(plan, cluster, violation->task);
     text_append(&why->reason, "task '%s' has a wcet of %s", task->name,
                 time_brief(task->timing.wcet).text);
     if (switches)
@@ -27,6 +59,8 @@ static void explain_task(const struct plan *plan, const struct cluster *cluster,
     text_append(&why->reason, ", which is %s more than its deadline of %s",
                 time_brief(violation->demand - violation->supply).text,
                 time_brief(violation->supply).text);
+    if (blocking_of(plan, cluster, violation->task))
+        explain_locks(plan, cluster, violation->task, why);
     text_append(&why->remedy, "lower its wcet or lengthen its deadline; more CPUs can't help");
     if (task->timing.wcet < task->timing.deadline)
         text_append(&why->remedy, ". `mprx doctor` tells whether this host has a cheaper switch");
@@ -59,7 +93,7 @@ static void suggest_share(const struct plan *plan, const struct planned_cluster 
     const struct cluster *spec = &cluster->spec;
     bool capped = spec->concurrency && failure->remedy.lanes > spec->concurrency;
     /* More can fail where less passes, since the test is stricter for each lane that is added. */
-    bool too_wide = share_budget(&failure->remedy) < share_budget(&cluster->share);
+    bool too_wide = share_budget(&failure->remedy) < cluster_budget(cluster) && !spec->has_threads;
     if (failure->obstacle == OBSTACLE_RESERVE && failure->remedy.lanes)
         text_append(&why->remedy, "%s its reserve to %s%s, or remove it; ",
                     too_wide ? "lower" : "raise", reserve_for(plan, &failure->remedy).text,
@@ -71,8 +105,9 @@ static void suggest_share(const struct plan *plan, const struct planned_cluster 
     text_append(&why->remedy, "%s%s", why->remedy ? "or " : "",
                 spec->task_count == 0                                 ? "lower its reserve"
                 : cluster->grouped && plan->strategy != STRATEGY_AUTO ? "try `strategy: auto`"
-                : !cluster->grouped && spec->task_count > 1
-                    ? "leave its tasks ungrouped, so that mprx can group them"
+                : !cluster->grouped && spec->task_count > 1 && spec->strategy != STRATEGY_AUTO &&
+                        spec->scheduler != SCHEDULER_LLF
+                    ? "give the cluster `strategy: auto`, so that mprx can group its tasks"
                     : "lower a wcet, the frame or the overheads");
 }
 
@@ -83,7 +118,7 @@ static void explain_capacity(const struct plan *plan, struct explanation *why)
     ns_t available = plan->cpus.count * plan->frame.usable;
     const struct planned_cluster *largest = plan->clusters;
     for (uint32_t c = 0; c < plan->cluster_count; c++)
-        if (share_budget(&plan->clusters[c].share) > share_budget(&largest->share))
+        if (cluster_budget(&plan->clusters[c]) > cluster_budget(largest))
             largest = &plan->clusters[c];
     text_append(&why->reason,
                 "the clusters need %.1f%% of a CPU, and the table for %u CPU%s holds %.1f%%",
@@ -95,13 +130,32 @@ static void explain_capacity(const struct plan *plan, struct explanation *why)
     else
         text_append(&why->reason, ", but not in pieces that they can use");
     text_append(&why->reason, "; the largest is '%s', at %.1f%%", largest->spec.name,
-                percent_of(share_budget(&largest->share), frame));
+                percent_of(cluster_budget(largest), frame));
     if (failure->cpus_needed)
         text_append(&why->remedy, "it needs %u CPUs; or ", failure->cpus_needed);
     text_append(&why->remedy, "lower the load");
     if (failure->wanted > available)
         text_append(&why->remedy, " by %.1f%% of a CPU",
                     percent_of(failure->wanted - available, frame) + 0.05);
+}
+
+static void explain_latency(const struct plan *plan, const struct cluster *cluster,
+                            struct explanation *why)
+{
+    const struct failure *failure = &plan->failure;
+    bool below_switches = cluster->latency < 2 * plan->frame.switch_cost;
+    text_append(&why->reason, "cluster '%s' can't be promised a latency of %s: %s", cluster->name,
+                time_brief(cluster->latency).text,
+                below_switches ? "any wait may hold two switches"
+                               : "it would share a CPU with a more urgent program");
+    if (failure->latency)
+        text_append(&why->remedy, "the least that can be met is `latency: %s`; or ",
+                    time_exact(failure->latency).text);
+    if (failure->cpus_needed)
+        text_append(&why->remedy, "it needs %u CPUs; or ", failure->cpus_needed);
+    text_append(&why->remedy, "%s",
+                below_switches ? "see whether `mprx doctor` finds a cheaper switch"
+                               : "lower the other's reserve");
 }
 
 struct explanation plan_explain(const struct plan *plan)
@@ -113,7 +167,10 @@ struct explanation plan_explain(const struct plan *plan)
     if (failure->obstacle == OBSTACLE_FRAME) {
         text_append(&why.reason, "the overheads leave nothing of a frame of %s",
                     time_brief(plan->frame.length).text);
-        text_append(&why.remedy, "use a longer frame, or `frame: auto`");
+        text_append(
+            &why.remedy,
+            cluster ? "a prompt program needs one from 50 switches to 500 ms; or use `frame: auto`"
+                    : "use a longer frame, or `frame: auto`");
     } else if (failure->obstacle == OBSTACLE_CAPACITY) {
         explain_capacity(plan, &why);
     } else if (failure->obstacle == OBSTACLE_TABLE || !cluster) {
@@ -121,6 +178,8 @@ struct explanation plan_explain(const struct plan *plan)
         text_append(&why.remedy, "try another frame, and report this system file as a bug");
     } else if (failure->obstacle == OBSTACLE_TASK) {
         explain_task(plan, &cluster->spec, &why);
+    } else if (failure->obstacle == OBSTACLE_LATENCY) {
+        explain_latency(plan, &cluster->spec, &why);
     } else if (failure->obstacle == OBSTACLE_NO_TEST) {
         text_append(&why.reason, "cluster '%s' is unproved: there is no test for llf",
                     cluster->spec.name);
@@ -131,6 +190,7 @@ struct explanation plan_explain(const struct plan *plan)
         text_append(&why.remedy, "give it more room, or split it");
     } else {
         explain_violation(plan, &cluster->spec, &why);
+        explain_locks(plan, &cluster->spec, failure->violation.task, &why);
         suggest_share(plan, cluster, &why);
     }
     return why;

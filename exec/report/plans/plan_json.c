@@ -1,5 +1,7 @@
 #include "exec/report/plans/plan_json.h"
 
+#include "analysis/model/locks.h"
+#include "analysis/model/prompt.h"
 #include "analysis/planning/grouping.h"
 #include "analysis/proof/demand.h"
 #include "exec/report/output/json_fields.h"
@@ -33,6 +35,62 @@ static double us_edf_claim(const struct plan *plan)
     return claim < m ? claim : m;
 }
 
+static void put_groups(json_object *list, const struct planned_cluster *cluster)
+{
+    static const char *const services[] = {
+        [SERVICE_SLOTS] = "slots", [SERVICE_WHOLE_CPU] = "whole-cpu", [SERVICE_PROMPT] = "prompt"};
+    for (uint32_t g = 0; g < cluster->group_count; g++) {
+        const struct planned_group *group = &cluster->groups[g];
+        json_object *item = push_object(list);
+        double utilisation = 0;
+        put_text(item, "service", services[group->service]);
+        put_int(item, "budget_ns", share_budget(&group->share));
+        put_int(item, "concurrency", group->share.lanes);
+        json_object *tasks = put_array(item, "tasks");
+        for (uint32_t i = 0; i < group->task_count; i++) {
+            json_object_array_add(
+                tasks, json_object_new_string(cluster->spec.tasks[group->tasks[i]].name));
+            utilisation += taskset_utilisation(&cluster->spec.tasks[group->tasks[i]].timing, 1);
+        }
+        put_real(item, "utilisation", utilisation);
+    }
+}
+
+static void put_tasks(json_object *list, const struct plan *plan, uint32_t index)
+{
+    const struct cluster *spec = &plan->clusters[index].spec;
+    struct locking *locking = locking_of(spec->tasks, spec->task_count, plan->frame.switch_cost);
+    for (uint32_t i = 0; i < spec->task_count; i++) {
+        json_object *task = push_object(list);
+        put_text(task, "name", spec->tasks[i].name);
+        put_text(task, "cluster", spec->name);
+        put_int(task, "cluster_index", index);
+        put_int(task, "period_ns", spec->tasks[i].timing.period);
+        put_int(task, "wcet_ns", spec->tasks[i].timing.wcet);
+        put_int(task, "deadline_ns", spec->tasks[i].timing.deadline);
+        put_int(task, "blocking_ns", locking[i].blocking);
+    }
+    free(locking);
+}
+
+static void put_prompts(json_object *list, const struct plan *plan)
+{
+    for (size_t p = 0; p < plan->table.prompt_count; p++) {
+        const struct prompt *prompt = &plan->table.prompts[p];
+        struct prompt_load load =
+            prompt_load(&plan->frame, table_prompts(&plan->table, prompt->cpu));
+        json_object *item = push_object(list);
+        put_int(item, "cpu", plan->cpus.ids[prompt->cpu]);
+        put_text(item, "cluster", plan->clusters[prompt->cluster].spec.name);
+        put_int(item, "cluster_index", prompt->cluster);
+        put_int(item, "group", prompt->group);
+        put_int(item, "budget_ns", prompt->budget);
+        put_int(item, "depth_ns", prompt->depth);
+        put_int(item, "slots_end_ns", load.limit);
+        put_int(item, "slots_delay_ns", load.delay);
+    }
+}
+
 static void put_clusters(json_object *json, const struct plan *plan)
 {
     json_object *clusters = put_array(json, "clusters");
@@ -41,14 +99,20 @@ static void put_clusters(json_object *json, const struct plan *plan)
         const struct planned_cluster *cluster = &plan->clusters[c];
         json_object *item = push_object(clusters);
         put_text(item, "name", cluster->spec.name);
-        put_text(item, "scheduler", scheduler_names[cluster->spec.scheduler]);
-        put_int(item, "budget_ns", share_budget(&cluster->share));
-        put_int(item, "concurrency", cluster->share.lanes);
+        put_text(item, "scheduler",
+                 cluster->spec.has_threads ? "fp" : scheduler_names[cluster->spec.scheduler]);
+        put_int(item, "budget_ns", cluster_budget(cluster));
+        put_int(item, "concurrency", cluster->concurrency);
         json_object *tasks = put_array(item, "tasks");
         for (uint32_t i = 0; i < cluster->spec.task_count; i++)
             json_object_array_add(tasks, json_object_new_string(cluster->spec.tasks[i].name));
         put_real(item, "utilisation", cluster_utilisation(&cluster->spec));
         put_bool(item, "proved", cluster->proved);
+        put_text(item, "slack", slack_names[cluster->spec.slack]);
+        if (cluster->spec.unmodified && cluster->proved)
+            put_int(item, "latency_ns", cluster->latency);
+        put_bool(item, "prompt", cluster->groups->service == SERVICE_PROMPT);
+        put_groups(put_array(item, "groups"), cluster);
         total += cluster_utilisation(&cluster->spec);
     }
     put_real(json, "utilisation", total);
@@ -65,6 +129,7 @@ static void put_slots(json_object *json, const struct plan *plan)
         put_int(item, "end_ns", slot->end);
         put_text(item, "cluster", plan->clusters[slot->cluster].spec.name);
         put_int(item, "cluster_index", slot->cluster);
+        put_int(item, "group", slot->group);
     }
 }
 
@@ -78,6 +143,13 @@ json_object *plan_json(const struct plan *plan)
         json_object_array_add(cpus, json_object_new_int(plan->cpus.ids[i]));
     put_clusters(json, plan);
     put_slots(json, plan);
+    put_prompts(put_array(json, "prompts"), plan);
+    put_array(json, "tasks");
+    for (uint32_t c = 0; c < plan->cluster_count; c++)
+        put_tasks(get_field(json, "tasks"), plan, c);
+    put_texts(json, "columns_ignored", &plan->unread);
+    if (plan->failure.latency)
+        put_int(json, "least_latency_ns", plan->failure.latency);
     put_bool(json, "fits", plan->fits);
     put_text(json, "strategy", strategy_names[plan->strategy]);
     put_int(json, "switch_ns", plan->frame.switch_cost);

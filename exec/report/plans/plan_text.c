@@ -22,6 +22,23 @@ static size_t column_at(ns_t time, ns_t frame)
     return (size_t)min_i64(DRAWING_WIDTH, max_i64(0, (time * DRAWING_WIDTH + frame / 2) / frame));
 }
 
+/* They have no place in the frame, so they are drawn in the room that is kept for them. */
+static void draw_prompts(const json_object *plan, int64_t cpu, char *row)
+{
+    ns_t frame = max_i64(1, get_int(plan, "frame_ns"));
+    size_t column = 0;
+    for (size_t p = 0; p < get_length(plan, "prompts"); p++) {
+        const json_object *prompt = get_item(plan, "prompts", p);
+        if (get_int(prompt, "cpu") != cpu)
+            continue;
+        column = column ? column : column_at(get_int(prompt, "slots_end_ns"), frame);
+        size_t width = (size_t)max_i64(2, (int64_t)column_at(get_int(prompt, "budget_ns"), frame));
+        for (size_t i = 0; i < width && column < DRAWING_WIDTH; i++)
+            row[column++] =
+                (char)(i % 2 ? '*' : cluster_letter((size_t)get_int(prompt, "cluster_index")));
+    }
+}
+
 void plan_print_table(const json_object *plan)
 {
     ns_t frame = max_i64(1, get_int(plan, "frame_ns"));
@@ -43,45 +60,99 @@ void plan_print_table(const json_object *plan)
             for (end = end > column ? end : column + 1; column < end && column < DRAWING_WIDTH;)
                 row[column++] = cluster_letter((size_t)get_int(slot, "cluster_index"));
         }
+        draw_prompts(plan, cpu, row);
         printf("  CPU %-4" PRId64 " |%s|\n", cpu, row);
     }
-    printf("  %-8s  . free%s\n", "", get_int(plan, "gap_ns") ? "   ~ housekeeping gap" : "");
+    printf("  %-8s  . free%s%s\n", "", get_int(plan, "gap_ns") ? "   ~ housekeeping gap" : "",
+           get_length(plan, "prompts") ? "   * prompt: it runs at any time, and slots wait" : "");
+}
+
+/* For a cluster, or one of its groups. */
+static void add_figures(struct grid *grid, const json_object *plan, const json_object *item,
+                        bool lists)
+{
+    size_t count = lists ? get_length(item, "tasks") : 0;
+    char *tasks = text_copy(get_length(item, "tasks") ? "" : "(a reserve)");
+    for (size_t i = 0; i < count && i < TASKS_LISTED; i++)
+        text_append(&tasks, "%s%s", i ? ", " : "",
+                    json_object_get_string(get_item(item, "tasks", i)));
+    if (count > TASKS_LISTED)
+        text_append(&tasks, " and %zu more", count - TASKS_LISTED);
+    ns_t budget = get_int(item, "budget_ns");
+    grid_add(grid, "%s\t%.1f%%\t%.1f%%\t%" PRId64 "\t%s", time_brief(budget).text,
+             100.0 * (double)budget / get_real(plan, "frame_ns"),
+             100 * get_real(item, "utilisation"), get_int(item, "concurrency"), tasks);
+    free(tasks);
 }
 
 static void print_clusters(const json_object *plan)
 {
-    struct grid grid = {"lllrrrrl", {0}};
+    struct grid grid = {.alignment = "lllrrrrl"};
     grid_add(&grid, "\tcluster\tscheduler\tbudget\tshare\tload\tconcurrency\ttasks");
     for (size_t c = 0; c < get_length(plan, "clusters"); c++) {
         const json_object *cluster = get_item(plan, "clusters", c);
-        size_t count = get_length(cluster, "tasks");
-        char *tasks = text_copy(count ? "" : "(a reserve)");
-        for (size_t i = 0; i < count && i < TASKS_LISTED; i++)
-            text_append(&tasks, "%s%s", i ? ", " : "",
-                        json_object_get_string(get_item(cluster, "tasks", i)));
-        if (count > TASKS_LISTED)
-            text_append(&tasks, " and %zu more", count - TASKS_LISTED);
-        ns_t budget = get_int(cluster, "budget_ns");
-        grid_add(&grid, "%c\t%s\t%s%s\t%s\t%.1f%%\t%.1f%%\t%" PRId64 "\t%s", cluster_letter(c),
-                 get_text(cluster, "name"), get_text(cluster, "scheduler"),
-                 get_bool(plan, "fits") && !get_bool(cluster, "proved") ? " (unproved)" : "",
-                 time_brief(budget).text, 100.0 * (double)budget / get_real(plan, "frame_ns"),
-                 100 * get_real(cluster, "utilisation"), get_int(cluster, "concurrency"), tasks);
-        free(tasks);
+        size_t groups = get_length(cluster, "groups");
+        grid_add(&grid, "%c\t%s\t%s%s", cluster_letter(c), get_text(cluster, "name"),
+                 get_text(cluster, "scheduler"),
+                 get_bool(plan, "fits") && !get_bool(cluster, "proved") ? " (unproved)" : "");
+        add_figures(&grid, plan, cluster, groups == 1);
+        for (size_t g = 0; groups > 1 && g < groups; g++) {
+            grid_add(&grid, "\t  group %zu\t", g + 1);
+            add_figures(&grid, plan, get_item(cluster, "groups", g), true);
+        }
     }
     grid_print(&grid);
+}
+
+static void print_terms(const json_object *plan)
+{
+    bool whole_cpu = false;
+    bool locks = false;
+    for (size_t c = 0; c < get_length(plan, "clusters"); c++) {
+        const json_object *cluster = get_item(plan, "clusters", c);
+        if (get_field(cluster, "latency_ns"))
+            printf("'%s' %s at most %s; its reserve is counted over each %s.\n",
+                   get_text(cluster, "name"),
+                   get_bool(cluster, "prompt") ? "is prompt, and waits" : "waits for its slot",
+                   time_brief(get_int(cluster, "latency_ns")).text,
+                   time_brief(get_int(plan, "frame_ns")).text);
+        for (size_t g = 0; g < get_length(cluster, "groups"); g++)
+            whole_cpu |=
+                strcmp(get_text(get_item(cluster, "groups", g), "service"), "whole-cpu") == 0;
+    }
+    for (size_t i = 0; i < get_length(plan, "tasks"); i++)
+        locks |= get_int(get_item(plan, "tasks", i), "blocking_ns") > 0;
+    if (whole_cpu)
+        puts("A group with a CPU to itself has no gap: it leaves the kernel its share in each 100 "
+             "ms.");
+    if (locks)
+        puts("Blocking is proved for mutexes that inherit priority, or that only two tasks take.");
+}
+
+/* They are part of the verdict, since it may be wrong without them. */
+static char *ignored_columns(const json_object *plan)
+{
+    char *text = text_copy("");
+    for (size_t i = 0; i < get_length(plan, "columns_ignored"); i++)
+        text_append(&text, "%s'%s'", i ? ", " : ", ignoring the numbers under ",
+                    json_object_get_string(get_item(plan, "columns_ignored", i)));
+    if (*text)
+        text_append(&text, " (--column maps them)");
+    return text;
 }
 
 void plan_print(const json_object *plan)
 {
     size_t cpus = get_length(plan, "cpus");
     const char *plural = cpus == 1 ? "" : "s";
+    char *ignored = ignored_columns(plan);
     if (get_bool(plan, "schedulable"))
-        printf("Schedulable on %zu CPU%s, with a frame of %s.\n", cpus, plural,
-               time_brief(get_int(plan, "frame_ns")).text);
+        printf("Schedulable on %zu CPU%s, with a frame of %s%s.\n", cpus, plural,
+               time_brief(get_int(plan, "frame_ns")).text, ignored);
     else
-        printf("Not schedulable on %zu CPU%s: %s.\nTo make it fit: %s.\n", cpus, plural,
+        printf("Not schedulable on %zu CPU%s%s: %s.\nTo make it fit: %s.\n", cpus, plural, ignored,
                get_text(plan, "reason"), get_text(plan, "remedy"));
+    free(ignored);
     if (get_length(plan, "clusters")) {
         putchar('\n');
         print_clusters(plan);
@@ -97,6 +168,7 @@ void plan_print(const json_object *plan)
                    time_brief(get_int(plan, "gap_ns")).text);
         else
             printf("No overheads are counted.\n");
+        print_terms(plan);
     }
     if (get_field(plan, "preemptions_per_frame_max"))
         printf("VC-IDT: at most %" PRId64 " preemptions a frame.\n",

@@ -7,6 +7,7 @@
 #include "exec/report/output/grid.h"
 #include "exec/report/output/json_fields.h"
 #include "exec/report/plans/plan_text.h"
+#include "exec/report/runs/advice.h"
 
 json_object *summary_new(const struct plan *plan, ns_t duration)
 {
@@ -14,6 +15,7 @@ json_object *summary_new(const struct plan *plan, ns_t duration)
     put_int(summary, "duration_ns", duration);
     put_array(summary, "tasks");
     put_array(summary, "clusters");
+    put_texts(summary, "columns_ignored", &plan->unread);
     put_bool(summary, "proved", plan->schedulable);
     put_int(summary, "frame_ns", plan->frame.length);
     put_int(summary, "switch_ns", plan->frame.switch_cost);
@@ -21,12 +23,12 @@ json_object *summary_new(const struct plan *plan, ns_t duration)
 }
 
 json_object *summary_add_cluster(json_object *summary, const struct planned_cluster *cluster,
-                                 const struct core *core, ns_t cpu_time)
+                                 const struct task_counters *all, ns_t cpu_time, int64_t throttles)
 {
     static const struct task_counters nothing;
     const struct cluster *spec = &cluster->spec;
     for (uint32_t i = 0; i < spec->task_count; i++) {
-        const struct task_counters *counters = core ? &core->tasks[i].counters : &nothing;
+        const struct task_counters *counters = all ? &all[i] : &nothing;
         json_object *task = push_object(get_field(summary, "tasks"));
         put_text(task, "name", spec->tasks[i].name);
         put_int(task, "jobs", counter_get(&counters->jobs));
@@ -41,12 +43,17 @@ json_object *summary_add_cluster(json_object *summary, const struct planned_clus
         put_int(task, "misses_within_wcet", counter_get(&counters->faults));
         put_int(task, "deadline_ns", spec->tasks[i].timing.deadline);
         put_text(task, "cluster", spec->name);
-        put_bool(task, "observed", core != NULL);
+        put_bool(task, "observed", all != NULL);
+        put_int(task, "work_max_ns", counter_get(&counters->work_max));
+        put_int(task, "spare_ns", counter_get(&counters->spare));
+        put_int(task, "blocks", counter_get(&counters->blocks));
     }
     json_object *item = push_object(get_field(summary, "clusters"));
     put_text(item, "name", spec->name);
     put_int(item, "cpu_ns", cpu_time);
-    put_int(item, "budget_ns", share_budget(&cluster->share));
+    put_int(item, "budget_ns", cluster_budget(cluster));
+    put_int(item, "budget_exhausted", throttles);
+    put_bool(item, "watched", spec->has_threads);
     return item;
 }
 
@@ -98,6 +105,46 @@ static void print_clusters(const json_object *summary)
     grid_print(&grid);
 }
 
+static void print_notes(const json_object *summary)
+{
+    char *notes = NULL;
+    for (size_t i = 0; i < get_length(summary, "tasks"); i++) {
+        const json_object *task = get_item(summary, "tasks", i);
+        if (get_field(task, "problem"))
+            text_append(&notes, "'%s' %s.\n", get_text(task, "name"), get_text(task, "problem"));
+    }
+    for (size_t c = 0; c < get_length(summary, "clusters"); c++) {
+        const json_object *cluster = get_item(summary, "clusters", c);
+        const char *name = get_text(cluster, "name");
+        for (size_t i = 0; i < get_length(cluster, "unknown_tasks"); i++)
+            text_append(&notes, "'%s' asked for a task '%s', which it doesn't have.\n", name,
+                        json_object_get_string(get_item(cluster, "unknown_tasks", i)));
+        if (get_int(cluster, "budget_exhausted"))
+            text_append(&notes,
+                        "The budget of '%s' ran out %" PRId64
+                        " times, and it was demoted until the next frame.\n",
+                        name, get_int(cluster, "budget_exhausted"));
+        if (get_field(cluster, "blind"))
+            text_append(&notes, "mprx was blind to the jobs of '%s': %s; %s.\n", name,
+                        get_text(cluster, "blind"), get_text(cluster, "blind_remedy"));
+        else if (get_bool(cluster, "watched") && get_field(cluster, "state"))
+            text_append(&notes,
+                        "The jobs of '%s' are seen from outside: releases are estimated, and a "
+                        "start that is late by whole periods looks like a pause.\n",
+                        name);
+        if (get_int(cluster, "records_lost"))
+            text_append(&notes,
+                        "%" PRId64 " records of its switches were lost, so its counts are low.\n",
+                        get_int(cluster, "records_lost"));
+    }
+    if (get_int(summary, "log_lines_dropped"))
+        text_append(&notes, "%" PRId64 " lines were dropped from a log that didn't keep up.\n",
+                    get_int(summary, "log_lines_dropped"));
+    if (notes)
+        printf("\n%s", notes);
+    free(notes);
+}
+
 static void print_dispatchers(const json_object *summary)
 {
     struct grid grid = {"lrrrrrr", {0}};
@@ -136,19 +183,28 @@ void summary_print(const json_object *summary)
         printf(" under %s, which nothing proves", get_text(summary, "baseline"));
     else if (!get_bool(summary, "proved"))
         printf(" of an unproved plan");
-    if (get_length(summary, "tasks") == 0 && !faults)
-        printf(".\n");
+    int64_t absent = get_int(summary, "tasks_absent");
+    bool observed = false;
+    for (size_t i = 0; i < get_length(summary, "tasks"); i++)
+        observed |= get_bool(get_item(summary, "tasks", i), "observed");
+    if (absent)
+        printf(": %" PRId64 " task%s never had a thread%s", absent, absent == 1 ? "" : "s",
+               faults ? ", and" : ".\n");
+    if (!observed && !faults)
+        printf("%s", absent ? "" : ".\n");
     else if (faults)
-        printf(": %" PRId64 " deadline%s missed by tasks that kept to their wcet.\n", faults,
-               faults == 1 ? " was" : "s were");
-    else
+        printf("%s %" PRId64 " deadline%s missed by tasks that kept to their wcet.\n",
+               absent ? "" : ":", faults, faults == 1 ? " was" : "s were");
+    else if (!absent)
         printf(": no task that kept to its wcet missed a deadline.\n");
     if (get_length(summary, "tasks"))
         print_tasks(summary);
     print_clusters(summary);
+    print_notes(summary);
     if (live)
         print_dispatchers(summary);
     if (get_field(summary, "preemptions_max"))
         printf("\nVC-IDT: %" PRId64 " preemptions, against a bound of %" PRId64 ".\n",
                get_int(summary, "preemptions"), get_int(summary, "preemptions_max"));
+    advice_print(summary);
 }

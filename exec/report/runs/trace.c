@@ -15,8 +15,8 @@
 /* What follows a miss is worth seeing too. */
 #define AFTERMATH (200 * NS_PER_MS)
 
-const char *const trace_categories[] = {"slot",    "job",  "release", "done",
-                                        "overrun", "miss", "stall",   NULL};
+const char *const trace_categories[] = {"slot", "job",   "release",  "done", "overrun",
+                                        "miss", "stall", "throttle", NULL};
 
 /* Names are kept as JSON strings, quotes and all. */
 struct named_cluster {
@@ -29,6 +29,7 @@ struct named_plan {
     char *json;
     struct named_cluster *clusters; /* by id */
     uint32_t count;
+    struct cpu_list cpus;
 };
 
 struct trace {
@@ -119,34 +120,41 @@ static int compare_ids(const void *a, const void *b)
                        ((const struct named_cluster *)b)->id);
 }
 
-void trace_plan(struct trace *trace, const struct plan *plan, const uint32_t *ids, ns_t from)
+void trace_description_free(struct named_plan *described)
 {
-    struct named_plan *named = &trace->plans[trace->plan_count++ % KEPT_PLANS];
-    plan_forget(named);
-    *named = (struct named_plan){NULL, NEW_ARRAY(struct named_cluster, plan->cluster_count),
-                                 plan->cluster_count};
+    plan_forget(described);
+    free(described);
+}
+
+struct named_plan *trace_describe(const struct plan *plan, const uint32_t *ids, ns_t from)
+{
+    struct named_plan *named = NEW(struct named_plan);
+    *named = (struct named_plan){.clusters = NEW_ARRAY(struct named_cluster, plan->cluster_count),
+                                 .count = plan->cluster_count,
+                                 .cpus = plan->cpus};
     json_object *json = plan_json(plan);
     put_int(json, "from_ns", from);
-    json_object *tasks = put_array(json, "tasks");
     for (uint32_t c = 0; c < plan->cluster_count; c++) {
         const struct cluster *spec = &plan->clusters[c].spec;
         struct named_cluster *cluster = &named->clusters[c];
         *cluster = (struct named_cluster){ids ? ids[c] : c, quoted(spec->name), {0}};
-        for (uint32_t i = 0; i < spec->task_count; i++) {
+        for (uint32_t i = 0; i < spec->task_count; i++)
             *APPEND(char *, cluster->tasks.items, cluster->tasks.count) =
                 quoted(spec->tasks[i].name);
-            json_object *task = push_object(tasks);
-            put_text(task, "name", spec->tasks[i].name);
-            put_int(task, "cluster_index", c);
-            put_int(task, "period_ns", spec->tasks[i].timing.period);
-            put_int(task, "wcet_ns", spec->tasks[i].timing.wcet);
-            put_int(task, "deadline_ns", spec->tasks[i].timing.deadline);
-        }
     }
     qsort(named->clusters, named->count, sizeof *named->clusters, compare_ids);
     named->json = text_copy(json_compact(json));
     json_object_put(json);
-    trace->cpus = plan->cpus;
+    return named;
+}
+
+void trace_plan(struct trace *trace, struct named_plan *described)
+{
+    struct named_plan *named = &trace->plans[trace->plan_count++ % KEPT_PLANS];
+    plan_forget(named);
+    *named = *described;
+    free(described);
+    trace->cpus = named->cpus;
     /* A device or a pipe can't be emptied, and needn't be. */
     if (trace->file && trace->plan_count == 1 && (ftruncate(fileno(trace->file), 0) == 0 || errno))
         write_start(trace, trace->file, false);
@@ -162,7 +170,7 @@ static const char *name_of(const struct trace *trace, const struct event *event)
             bsearch(&(struct named_cluster){.id = event->cluster}, plan->clusters, plan->count,
                     sizeof *cluster, compare_ids);
         if (cluster)
-            return event->kind == EVENT_SLOT ? cluster->name : cluster->tasks.items[event->task];
+            return event->task == NO_INDEX ? cluster->name : cluster->tasks.items[event->task];
     }
     return "\"(new)\"";
 }
@@ -176,7 +184,7 @@ static void write_time(FILE *file, const char *key, ns_t time)
 static void write_head(FILE *file, const char *name, const char *category,
                        const struct event *event, ns_t at)
 {
-    bool lasts = event->kind <= EVENT_RUN;
+    bool lasts = event->kind <= EVENT_RUN || event->kind == EVENT_THROTTLE;
     out(file, "{\"name\":%s,\"cat\":\"%s\",\"ph\":\"%s\",\"pid\":1,\"tid\":%u", name, category,
         lasts ? "X" : "i", event->cpu + 1);
     write_time(file, "ts", at);
@@ -195,6 +203,8 @@ static void write_event(const struct trace *trace, FILE *file, const struct even
         return;
     }
     out(file, ",\"args\":{\"job\":%" PRId64, event->job);
+    if (event->kind == EVENT_RUN && event->value)
+        out(file, ",\"spare\":true");
     if (event->kind == EVENT_DONE)
         out(file, ",\"response_ns\":%" PRId64, event->value);
     if (event->kind == EVENT_MISS)

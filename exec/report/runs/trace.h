@@ -16,8 +16,13 @@ struct trace;
 /* With `keep`, only that much of the past is held, in memory, and it is written after a miss.
  * The file isn't touched before the first plan is added. */
 struct trace *trace_open(const char *path, ns_t keep, bool live, struct trouble *trouble);
+struct named_plan;
+
 /* `ids` gives the number that each cluster has in events; NULL stands for its index. */
-void trace_plan(struct trace *trace, const struct plan *plan, const uint32_t *ids, ns_t from);
+struct named_plan *trace_describe(const struct plan *plan, const uint32_t *ids, ns_t from);
+/* Takes the description. */
+void trace_plan(struct trace *trace, struct named_plan *described);
+void trace_description_free(struct named_plan *described);
 void trace_add(struct trace *trace, const struct event *event);
 /* Call it often: it flushes, or writes out what a miss has made worth keeping. */
 void trace_tend(struct trace *trace, ns_t now, int64_t dropped);

@@ -1,0 +1,57 @@
+/* The plan's CPUs, as groups and the control thread reach them. All calls are real-time safe. */
+#ifndef MPRX_DISPATCH_PROCESSOR_H
+#define MPRX_DISPATCH_PROCESSOR_H
+
+#include "analysis/scheduler/cpu.h"
+#include "exec/dispatch/handover.h"
+#include "exec/dispatch/mover.h"
+#include "exec/dispatch/sentinel.h"
+
+/* The pulse of a dispatcher that isn't following a table. Otherwise it is when it will next wake.
+ */
+#define PULSE_AT_REST INT64_C(-1)
+#define PULSE_INTERVAL (100 * NS_PER_MS)
+
+struct processor {
+    uint32_t index, cpu; /* in the plan, and on the host */
+    struct cpu_scheduler scheduler;
+    struct mover mover;
+    struct sentinel sentinel;
+    futex_t *_Atomic listening; /* the word that its dispatcher sleeps on */
+    futex_t own_futex;
+    _Atomic ns_t woken_at; /* NS_NEVER unless a decision has been asked for */
+    futex_t budget_futex;  /* its enforcer sleeps on this */
+    _Atomic bool has_prompts;
+};
+
+/* The control thread sets `epoch` and `end` before it rings `started`, and afterwards writes only
+ * `stopping` and the hand-over. */
+struct processors {
+    struct machine machine;
+    struct processor *items;
+    struct handover handover;
+    struct frame frame;
+    ns_t epoch; /* on the monotonic clock */
+    ns_t end;   /* from the epoch */
+    futex_t started;
+    _Atomic bool stopping;
+};
+
+void processors_init(struct processors *processors, const struct cpu_list *cpus,
+                     const struct frame *frame);
+void processors_free(struct processors *processors);
+
+static inline ns_t processors_now(const struct processors *processors)
+{
+    return clock_now() - processors->epoch;
+}
+
+/* For the control thread. Wakes only dispatchers that have no job to interrupt. */
+void processors_wake_idle(struct processors *processors);
+/* The caller is the control thread, or is registered with RCU and inside a read section. */
+void processor_wake(struct processor *processor);
+/* Confines a thread through the CPU's mover. */
+int processor_move(const struct processors *processors, struct processor *processor, pid_t thread,
+                   const cpu_set_t *cpus);
+
+#endif

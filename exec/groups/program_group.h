@@ -1,0 +1,61 @@
+/* What the kinds of group for an unmodified program have in common: the list of threads that the
+ * control thread gives them. */
+#ifndef MPRX_GROUPS_PROGRAM_GROUP_H
+#define MPRX_GROUPS_PROGRAM_GROUP_H
+
+#include "analysis/scheduler/server.h"
+#include "exec/dispatch/group.h"
+
+/* Its group's enforcer alone writes it while the thread is listed. */
+struct thread_clock {
+    int fd;
+    _Atomic ns_t seen; /* -1 unless it is promoted */
+};
+
+struct listed_thread {
+    struct thread_ref ref;
+    struct thread_clock *clock;
+    int policy;
+    uint32_t rank; /* from 0 for the most urgent; NO_INDEX if it never asked for real time */
+    enum urgency urgency;
+    bool leaving; /* it is to be made ordinary, and then left alone */
+};
+
+/* Never changed once published. A living thread is left out only after a list in which it was
+ * leaving has been applied. */
+struct thread_list {
+    uint64_t version;
+    uint32_t ranks;
+    uint64_t departures[URGENCIES]; /* threads that have ended while listed, so far */
+    size_t count;
+    struct listed_thread threads[];
+};
+
+struct program_group {
+    struct group group;
+    struct thread_list *list; /* RCU */
+    _Atomic uint64_t applied; /* the version that its threads are scheduled by */
+    _Atomic uint32_t cpu;     /* that would apply a new list now, or NO_INDEX */
+    bool stops;               /* its processes are stopped while they are demoted */
+    /* For the control thread: has a new list applied soon. */
+    void (*nudge)(struct program_group *program);
+};
+
+void program_group_init(struct program_group *program, const struct group_ops *ops,
+                        struct processors *processors, const struct planned_cluster *cluster,
+                        uint32_t id, uint32_t lanes);
+void program_group_destroy(struct group *group);
+/* For the control thread. Takes the list. When it returns, nobody sees the one before. */
+void program_group_publish(struct program_group *program, struct thread_list *list);
+
+/* The rest is real-time safe. */
+/* Threads that asked for real time keep their order between `lowest` and `highest`, where the least
+ * urgent merge. The others are at `lowest`. */
+struct scheduling listed_scheduling(const struct thread_list *list,
+                                    const struct listed_thread *thread, int lowest, int highest);
+void program_group_demote(struct program_group *program, const struct listed_thread *thread);
+void program_group_resume(const struct thread_list *list);
+/* Lets go of those that are leaving, if the list is new. */
+void program_group_apply(struct program_group *program, const struct thread_list *list);
+
+#endif

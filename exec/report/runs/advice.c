@@ -1,0 +1,142 @@
+#include "exec/report/runs/advice.h"
+
+#include <stdio.h>
+#include <string.h>
+
+#include "analysis/planning/planner.h"
+#include "config/text/quantity.h"
+#include "exec/report/output/grid.h"
+#include "exec/report/output/json_fields.h"
+#include "exec/report/plans/plan_explain.h"
+
+#define MARGIN (PPM_ONE / 5)
+/* A budget is far above its use at this many times it, given enough to judge by. */
+#define FAR_ABOVE 3
+#define JOBS_MIN 10
+
+ns_t time_with_margin(ns_t longest, ppm_t margin)
+{
+    ns_t time = mul_div_up(longest, PPM_ONE + margin, PPM_ONE);
+    ns_t step = NS_PER_US;
+    while (time > 100 * step)
+        step *= 10;
+    return max_i64(1, min_i64(div_up(time, step) * step, TIME_MAX));
+}
+
+ns_t wcet_for(ns_t longest)
+{
+    return time_with_margin(longest, MARGIN);
+}
+
+static json_object *by_name(const json_object *summary, const char *list)
+{
+    json_object *index = json_object_new_object();
+    for (size_t i = 0; i < get_length(summary, list); i++)
+        json_object_object_add(index, get_text(get_item(summary, list, i), "name"),
+                               json_object_get(get_item(summary, list, i)));
+    return index;
+}
+
+static void advise_tasks(json_object *list, const json_object *seen, struct task *tasks,
+                         uint32_t count)
+{
+    for (uint32_t i = 0; i < count; i++) {
+        const json_object *task = get_field(seen, tasks[i].name);
+        ns_t longest = get_int(task, "work_max_ns");
+        ns_t wcet = tasks[i].timing.wcet;
+        if (longest <= wcet &&
+            (get_int(task, "overruns") || get_int(task, "completed") < JOBS_MIN ||
+             FAR_ABOVE * longest > wcet))
+            continue;
+        json_object *item = push_object(list);
+        tasks[i].timing.wcet = wcet_for(longest);
+        for (uint32_t l = 0; l < tasks[i].lock_count; l++)
+            tasks[i].timing.wcet = max_i64(tasks[i].timing.wcet, tasks[i].locks[l].hold);
+        put_text(item, "name", tasks[i].name);
+        put_int(item, "declared_ns", wcet);
+        put_int(item, "longest_ns", longest);
+        put_int(item, "wcet_ns", tasks[i].timing.wcet);
+    }
+}
+
+/* A program that was held back may want more than it was seen to use. */
+static void advise_reserve(json_object *list, const json_object *seen, struct cluster *cluster,
+                           ns_t duration)
+{
+    ppm_t used = mul_div_up(get_int(seen, "cpu_ns"), PPM_ONE, max_i64(1, duration));
+    bool ran_out = get_int(seen, "budget_exhausted") > 0;
+    if (!cluster->reserve || cluster->task_count || !cluster_has_program(cluster) ||
+        duration < NS_PER_S || strcmp(get_text(seen, "state"), "running") != 0 ||
+        (ran_out ? used < cluster->reserve : FAR_ABOVE * used > cluster->reserve))
+        return;
+    ppm_t percent = PPM_ONE / 100;
+    ppm_t reserve =
+        max_i64(1, div_up(ran_out ? used + mul_div_up(used, MARGIN, PPM_ONE) : 2 * used, percent)) *
+        percent;
+    if (reserve == cluster->reserve)
+        return;
+    json_object *item = push_object(list);
+    put_text(item, "name", cluster->name);
+    put_int(item, "declared_ppm", cluster->reserve);
+    put_int(item, "used_ppm", used);
+    put_int(item, "reserve_ppm", cluster->reserve = reserve);
+}
+
+void advice_add(json_object *summary, struct system *system)
+{
+    json_object *advice = put_object(summary, "advice");
+    json_object *tasks = by_name(summary, "tasks");
+    json_object *clusters = by_name(summary, "clusters");
+    advise_tasks(put_array(advice, "tasks"), tasks, system->tasks, system->task_count);
+    put_array(advice, "clusters");
+    for (uint32_t c = 0; c < system->cluster_count; c++) {
+        struct cluster *cluster = &system->clusters[c];
+        advise_tasks(get_field(advice, "tasks"), tasks, cluster->tasks, cluster->task_count);
+        advise_reserve(get_field(advice, "clusters"), get_field(clusters, cluster->name), cluster,
+                       get_int(summary, "duration_ns"));
+    }
+    json_object_put(tasks);
+    json_object_put(clusters);
+    if (get_length(advice, "tasks") + get_length(advice, "clusters") == 0) {
+        json_object_object_del(summary, "advice");
+        return;
+    }
+    struct plan plan;
+    plan_make(system, &plan);
+    put_bool(advice, "fits", plan.schedulable);
+    if (!plan.schedulable) {
+        struct explanation why = plan_explain(&plan);
+        put_text(advice, "reason", why.reason);
+        explanation_free(&why);
+    }
+    plan_free(&plan);
+}
+
+void advice_print(const json_object *summary)
+{
+    const json_object *advice = get_field(summary, "advice");
+    struct grid grid = {.alignment = "lrrl"};
+    if (!advice)
+        return;
+    grid_add(&grid, "\tdeclared\tseen\twould have served");
+    for (size_t i = 0; i < get_length(advice, "tasks"); i++) {
+        const json_object *task = get_item(advice, "tasks", i);
+        grid_add(&grid, "%s\t%s\t%s\twcet: %s", get_text(task, "name"),
+                 time_brief(get_int(task, "declared_ns")).text,
+                 time_brief(get_int(task, "longest_ns")).text,
+                 time_exact(get_int(task, "wcet_ns")).text);
+    }
+    for (size_t i = 0; i < get_length(advice, "clusters"); i++) {
+        const json_object *cluster = get_item(advice, "clusters", i);
+        grid_add(&grid, "%s\t%s\t%.1f%%\treserve: %s", get_text(cluster, "name"),
+                 share_exact(get_int(cluster, "declared_ppm")).text,
+                 get_real(cluster, "used_ppm") / 1e4,
+                 share_exact(get_int(cluster, "reserve_ppm")).text);
+    }
+    putchar('\n');
+    grid_print(&grid);
+    if (get_bool(advice, "fits"))
+        puts("\nWith those, the system fits. They are estimates from this run alone.");
+    else
+        printf("\nWith those, the system doesn't fit: %s.\n", get_text(advice, "reason"));
+}

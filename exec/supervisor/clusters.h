@@ -1,0 +1,57 @@
+/* The clusters that have a workload, with those that are arriving or leaving. */
+#ifndef MPRX_SUPERVISOR_CLUSTERS_H
+#define MPRX_SUPERVISOR_CLUSTERS_H
+
+#include "exec/supervisor/log.h"
+#include "exec/workload/workload.h"
+
+/* What has been said of one task. */
+struct task_log {
+    int64_t overrun_job; /* the first that isn't logged yet, or 0 */
+    ns_t overrun_at;
+    ns_t suggested; /* wcet */
+    uint32_t lines;
+    bool told_of_problem;
+};
+
+/* A workload, and what the supervisor remembers about it. */
+struct managed_cluster {
+    struct workload *workload;
+    uint32_t users; /* deployments that hold it */
+    struct rate_limit overruns, misses, lifecycle;
+    struct task_log *tasks;
+    uint32_t strays_told;
+    bool overdue; /* its tasks should all have threads by now */
+    bool told_of_overflow, told_of_wait, told_of_throttle, told_of_blindness;
+};
+
+struct totals {
+    int64_t jobs, misses, faults, overruns;
+    int64_t absent; /* tasks that never had a thread */
+};
+
+struct clusters {
+    struct surroundings around;
+    struct managed_cluster **items; /* by id */
+    size_t count;
+    uint32_t next_id;
+    struct totals departed;
+};
+
+struct managed_cluster *clusters_add(struct clusters *clusters, const struct plan *plan,
+                                     uint32_t index, struct trouble *trouble);
+/* NULL if it has gone. */
+struct managed_cluster *clusters_find(const struct clusters *clusters, uint32_t id);
+/* Tends each, and deletes those that have ended and that no deployment holds. */
+void clusters_tend(struct clusters *clusters);
+struct totals clusters_totals(const struct clusters *clusters);
+void clusters_free(struct clusters *clusters);
+
+static inline bool task_is_absent(const struct managed_cluster *cluster, uint32_t task)
+{
+    const struct workload *workload = cluster->workload;
+    return cluster->overdue && (workload->spec.has_threads || !workload->spec.unmodified) &&
+           !workload->service.appeared[task];
+}
+
+#endif

@@ -1,0 +1,58 @@
+#include "exec/supervisor/deployment.h"
+
+struct deployment *deployment_new(struct clusters *clusters, struct plan *plan,
+                                  struct managed_cluster *const *kept, struct trouble *trouble)
+{
+    uint32_t count = plan->cluster_count;
+    struct deployment *deployment = NEW(struct deployment);
+    *deployment =
+        (struct deployment){.plan = *plan, .clusters = NEW_ARRAY(struct managed_cluster *, count)};
+    *plan = (struct plan){0};
+    struct reservation ***groups = NEW_ARRAY(struct reservation **, count);
+    for (uint32_t c = 0; c < count; c++) {
+        struct managed_cluster *cluster =
+            kept && kept[c] ? kept[c] : clusters_add(clusters, &deployment->plan, c, trouble);
+        cluster->users++;
+        deployment->clusters[c] = cluster;
+        groups[c] = cluster->workload->service.groups;
+    }
+    timetable_init(&deployment->timetable, &deployment->plan, groups);
+    free(groups);
+    return deployment;
+}
+
+void deployment_delete(struct deployment *deployment)
+{
+    if (!deployment)
+        return;
+    for (uint32_t c = 0; c < deployment->plan.cluster_count; c++)
+        deployment->clusters[c]->users--;
+    timetable_free(&deployment->timetable);
+    plan_free(&deployment->plan);
+    free(deployment->clusters);
+    free(deployment);
+}
+
+void deployment_trace(const struct deployment *deployment, struct trace_writer *trace, ns_t from)
+{
+    uint32_t *ids = NEW_ARRAY(uint32_t, deployment->plan.cluster_count);
+    for (uint32_t c = 0; c < deployment->plan.cluster_count; c++)
+        ids[c] = deployment->clusters[c]->workload->service.id;
+    trace_writer_plan(trace, &deployment->plan, ids, from);
+    free(ids);
+}
+
+bool deployment_has_reached(const struct deployment *deployment, enum workload_state state,
+                            struct trouble *trouble)
+{
+    bool reached = true;
+    for (uint32_t c = 0; c < deployment->plan.cluster_count; c++) {
+        const struct workload *workload = deployment->clusters[c]->workload;
+        const struct trouble *own = &workload->trouble;
+        bool serving = workload->in_table && workload->around->dispatch->dispatching;
+        if (own->cause && !serving)
+            trouble_set(trouble, own->status, own->remedy, "%s", own->cause);
+        reached = reached && (serving || workload->state >= state);
+    }
+    return reached;
+}

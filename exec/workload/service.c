@@ -1,0 +1,149 @@
+#include "exec/workload/service.h"
+
+#include "exec/groups/job_group.h"
+#include "exec/workload/thread_match.h"
+
+/* Threads rename themselves without telling anyone. */
+#define MATCH_INTERVAL_YOUNG (20 * NS_PER_MS)
+#define MATCH_INTERVAL NS_PER_S
+#define YOUTH (1500 * NS_PER_MS)
+
+static void list_groups(struct cluster_service *service, const struct adoption *adoption)
+{
+    free(service->groups);
+    service->groups = NEW_ARRAY(struct reservation *, adoption->lane_count);
+    service->group_count = adoption->lane_count;
+    for (uint32_t g = 0; g < adoption->lane_count; g++)
+        service->groups[g] = &adoption->lanes[g].group->group.reservation;
+}
+
+bool service_init(struct cluster_service *service, const struct plan *plan, uint32_t index,
+                  struct sink *sink)
+{
+    const struct planned_cluster *cluster = &plan->clusters[index];
+    uint32_t tasks = cluster->spec.task_count;
+    service->appeared = NEW_ARRAY(bool, tasks);
+    service->problems = NEW_ARRAY(char *, tasks);
+    thread_watch_init(&service->watch, &cluster->spec, service->id, sink);
+    struct task_threads *threads =
+        cluster_has_jobs(&cluster->spec) ? task_threads_new(cluster, plan->cpus.count) : NULL;
+    int error = errno;
+    if (!threads) {
+        adoption_init(&service->adoption, service->tree, plan, index, service->processors,
+                      service->id, &service->throttles);
+        list_groups(service, &service->adoption);
+        errno = error;
+        return !cluster_has_jobs(&cluster->spec);
+    }
+    service->bindings = (struct bindings){.threads = threads,
+                                          .tree = service->tree,
+                                          .bound = NEW_ARRAY(struct tracked_process *, tasks),
+                                          .ever_bound = service->appeared,
+                                          .built_in = !cluster_has_program(&cluster->spec)};
+    service->groups = NEW_ARRAY(struct reservation *, cluster->group_count);
+    for (; service->group_count < cluster->group_count; service->group_count++)
+        service->groups[service->group_count] =
+            &job_group_new(service->processors, threads, cluster, service->group_count, service->id)
+                 ->reservation;
+    return true;
+}
+
+void service_free(struct cluster_service *service)
+{
+    for (uint32_t g = 0; service->bindings.threads && g < service->group_count; g++)
+        group_delete((struct group *)service->groups[g]);
+    for (uint32_t i = 0; i < service->spec->task_count; i++)
+        free(service->problems[i]);
+    task_threads_delete(service->bindings.threads);
+    adoption_free(&service->adoption);
+    adoption_free(&service->next);
+    thread_watch_free(&service->watch);
+    free(service->bindings.bound);
+    free(service->groups);
+    free(service->appeared);
+    free(service->problems);
+}
+
+void service_prepare(struct cluster_service *service, const struct plan *plan, uint32_t index)
+{
+    adoption_init(&service->next, service->tree, plan, index, service->processors, service->id,
+                  &service->throttles);
+    list_groups(service, &service->next);
+}
+
+void service_hand_over(struct cluster_service *service)
+{
+    service->handing_over = service->next.lanes != NULL;
+    if (service->handing_over && service->adopted)
+        adoption_publish(&service->next, true, false);
+}
+
+void service_settle(struct cluster_service *service, bool keep)
+{
+    if (!service->next.lanes)
+        return;
+    if (keep) {
+        adoption_free(&service->adoption);
+        service->adoption = service->next;
+        service->next = (struct adoption){0};
+    }
+    adoption_free(&service->next);
+    list_groups(service, &service->adoption);
+    /* A late CPU may have demoted what an early one had promoted. */
+    service->stale = keep;
+    service->handing_over = false;
+}
+
+static bool match(struct cluster_service *service, bool changed)
+{
+    struct process_tree *tree = service->tree;
+    ns_t now = clock_now();
+    ns_t interval = MATCH_INTERVAL;
+    for (size_t i = 0; i < tree->count; i++)
+        interval = now - tree->members[i].born_at < YOUTH ? MATCH_INTERVAL_YOUNG : interval;
+    if (!service->spec->has_threads || (!changed && now - service->matched_at < interval))
+        return false;
+    service->matched_at = now;
+    bool rematched = threads_match(service->spec, tree, service->problems);
+    for (uint32_t task = 0; task < service->watch.count; task++) {
+        pid_t thread = 0;
+        for (size_t i = 0; i < tree->count; i++)
+            thread = tree->members[i].task == task ? tree->members[i].ref.thread : thread;
+        service->appeared[task] |= thread != 0;
+        thread_watch_assign(&service->watch, task, thread);
+    }
+    return rematched;
+}
+
+void service_adopt(struct cluster_service *service, bool changed, bool urgent)
+{
+    bool rematched = match(service, changed || !service->adopted);
+    if (adoption_survey(&service->adoption) || changed || rematched || service->stale ||
+        !service->adopted)
+        adoption_publish(&service->adoption, false,
+                         urgent || rematched || service->stale || !service->adopted);
+    service->adopted = true;
+    service->stale = false;
+}
+
+const struct task_counters *service_counters(const struct cluster_service *service)
+{
+    if (service->bindings.threads)
+        return service->bindings.threads->counters;
+    return service->watch.records ? service->watch.counters : NULL;
+}
+
+int service_failure(struct cluster_service *service)
+{
+    int failure = 0;
+    for (uint32_t g = 0; g < service->group_count && !failure; g++)
+        failure = atomic_exchange(&((struct group *)service->groups[g])->failure, 0);
+    return failure;
+}
+
+void service_finish(struct cluster_service *service, ns_t end, struct sink *sink)
+{
+    thread_watch_read(&service->watch, service->processors->epoch, end);
+    for (uint32_t g = 0; service->bindings.threads && g < service->group_count; g++)
+        job_group_finish((struct group *)service->groups[g], end, sink);
+}

@@ -1,0 +1,112 @@
+#include "exec/workload/thread_match.h"
+
+#include <fnmatch.h>
+#include <string.h>
+
+/* The kernel keeps this much of a name. */
+#define COMM_BYTES 15
+/* Threads take their names and priorities soon after they are born, and until then look alike. */
+#define SETTLING_TIME NS_PER_S
+
+struct matching {
+    const struct cluster *cluster;
+    struct process_tree *tree;
+    char **comms;    /* by member */
+    uint32_t *tasks; /* by member */
+    char **problems;
+};
+
+static bool has_name(const struct task *task, const char *comm)
+{
+    if (!comm)
+        return false;
+    if (!task->match.comm)
+        return strncmp(task->name, comm, COMM_BYTES) == 0;
+    return fnmatch(task->match.comm, comm, 0) == 0 ||
+           strncmp(task->match.comm, comm, COMM_BYTES) == 0;
+}
+
+static bool has_settled(const struct tracked_thread *member)
+{
+    return clock_now() - member->born_at >= SETTLING_TIME;
+}
+
+enum evidence { BY_BOTH, BY_NAME, BY_PRIORITY, EVIDENCES };
+
+/* A process's first thread gives its name to all that it starts, so it needs more than that. */
+static bool fits(const struct matching *matching, const struct task *task, size_t index,
+                 enum evidence evidence)
+{
+    const struct tracked_thread *member = &matching->tree->members[index];
+    bool named = has_name(task, matching->comms[index]);
+    int asked = (int)min_i64(99, wish_priority(&member->wish));
+    bool prioritised = task->match.priority && asked == (int)task->match.priority;
+    if (evidence != BY_NAME)
+        return prioritised && (evidence == BY_BOTH ? named : !task->match.comm);
+    for (uint32_t other = 0; asked && other < matching->cluster->task_count; other++)
+        named = named && matching->cluster->tasks[other].match.priority != (uint32_t)asked;
+    return named && (!task->match.priority || member->ref.thread != member->ref.process ||
+                     has_settled(member));
+}
+
+static void report(const struct matching *matching, uint32_t task, size_t member, char *problem)
+{
+    if (!matching->problems[task] && has_settled(&matching->tree->members[member]))
+        matching->problems[task] = problem;
+    else
+        free(problem);
+}
+
+/* True if any thread fits by this evidence. */
+static bool match_by(const struct matching *matching, uint32_t index, enum evidence evidence)
+{
+    const struct task *task = &matching->cluster->tasks[index];
+    uint32_t found = 0;
+    for (size_t i = 0; i < matching->tree->count; i++) {
+        if (!fits(matching, task, i, evidence))
+            continue;
+        pid_t id = matching->tree->members[i].ref.thread;
+        if (++found > 1 && !task->match.nth)
+            report(matching, index, i,
+                   text_format("matches more than one thread, and only the first has its "
+                               "guarantee, not thread %d; give each an entry with `nth`",
+                               id));
+        else if (task->match.nth && found != task->match.nth)
+            continue;
+        else if (matching->tasks[i] != NO_INDEX)
+            report(matching, index, i,
+                   text_format("matches thread %d, which also matches '%s' and is taken for that; "
+                               "tell them apart by `comm`, `priority` or `nth`",
+                               id, matching->cluster->tasks[matching->tasks[i]].name));
+        else
+            matching->tasks[i] = index;
+    }
+    return found > 0;
+}
+
+bool threads_match(const struct cluster *cluster, struct process_tree *tree, char **problems)
+{
+    struct matching matching = {.cluster = cluster,
+                                .tree = tree,
+                                .comms = NEW_ARRAY(char *, tree->count),
+                                .tasks = NEW_ARRAY(uint32_t, tree->count),
+                                .problems = problems};
+    for (size_t i = 0; i < tree->count; i++) {
+        matching.comms[i] = file_read("/proc/%d/task/%d/comm", tree->members[i].ref.process,
+                                      tree->members[i].ref.thread);
+        matching.tasks[i] = NO_INDEX;
+    }
+    for (uint32_t task = 0; task < cluster->task_count; task++)
+        for (enum evidence evidence = 0;
+             evidence < EVIDENCES && !match_by(&matching, task, evidence);)
+            evidence++;
+    bool changed = false;
+    for (size_t i = 0; i < tree->count; i++) {
+        changed |= tree->members[i].task != matching.tasks[i];
+        tree->members[i].task = matching.tasks[i];
+        free(matching.comms[i]);
+    }
+    free(matching.comms);
+    free(matching.tasks);
+    return changed;
+}
