@@ -1,7 +1,14 @@
 # The demos' workloads use only what is installed: <mprx.h> and libmprx.
-foreach(program control_loop cache_load ../tests/harness/timed_load ../tests/harness/stall_meter)
+foreach(program control_loop cache_load ../tests/harness/timed_load ../tests/harness/stall_meter
+        ../tests/harness/runaway)
   get_filename_component(name ${program} NAME)
   string(REPLACE "_" "-" name demo-${name})
   add_executable(${name} ${program}.c)
   target_link_libraries(${name} PRIVATE mprx_shared)
 endforeach()
+
+pkg_check_modules(JACK IMPORTED_TARGET jack)
+if(JACK_FOUND)
+  add_executable(demo-jack-client ../tests/harness/jack_client.c)
+  target_link_libraries(demo-jack-client PRIVATE PkgConfig::JACK)
+endif()

@@ -172,6 +172,14 @@ static void check_cluster(struct health_monitor *health, struct managed_cluster 
 static bool host_is_sound(struct health_monitor *health)
 {
     struct trouble *trouble = &health->trouble;
+    if (health->clusters->around.guardian->watch->fired) {
+        sd_notify(0, "WATCHDOG=trigger");
+        return trouble_set(trouble, EXIT_HOST,
+                           "look for what stopped it: a signal, a debugger, or a thread above "
+                           "priority 90",
+                           "a dispatcher was stalled for over half a second, so the guardian ended "
+                           "all workloads");
+    }
     for (uint32_t i = 0; i < dispatch_of(health)->count; i++) {
         if (dispatch_of(health)->dispatchers[i].state == DISPATCHER_OVERWHELMED)
             return trouble_set(
@@ -183,14 +191,6 @@ static bool host_is_sound(struct health_monitor *health)
                                "CPU %u went offline or was taken from this process; all workloads "
                                "were stopped",
                                dispatch_of(health)->processors.items[i].cpu);
-    }
-    if (health->clusters->around.guardian->watch->fired) {
-        sd_notify(0, "WATCHDOG=trigger");
-        return trouble_set(trouble, EXIT_HOST,
-                           "look for what stopped it: a signal, a debugger, or a thread above "
-                           "priority 90",
-                           "a dispatcher was stalled for over half a second, so the guardian ended "
-                           "all workloads");
     }
     return health->clusters->around.guardian->process ||
            trouble_set(trouble, EXIT_HOST, "leave the rt-guardian process running",

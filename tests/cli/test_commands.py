@@ -43,7 +43,8 @@ class Commands(Case):
         self.assertGreater(self.json("simulate", THREE, "--cpus", 2, "--baseline", "gedf", status=1)["misses_within_wcet"], 0)
         summary = self.json("simulate", THREE, "--cpus", 2, "--duration", "10s", "--strategy", "vc-idt")
         self.assertEqual([(t["jobs"], t["misses"], t["overruns"]) for t in summary["tasks"]], [(50, 0, 0)] * 3 + [(50, 50, 50)])
-        self.assertEqual(by_name(summary["clusters"])["runaway"]["cpu_ns"], 1500 * MS)
+        # It has spare time until its first deadline, and then only its budgets.
+        self.assertIn(by_name(summary["clusters"])["runaway"]["cpu_ns"], range(1500 * MS, 1550 * MS))
         self.assertLessEqual(summary["preemptions"], summary["preemptions_max"])
 
     def test_a_seed_replays_and_another_differs(self) -> None:

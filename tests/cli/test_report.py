@@ -43,7 +43,7 @@ class Report(Case):
         self.assertEqual([event["args"]["name"] for event in events if event["name"] == "thread_name"], ["CPU 0", "CPU 1"])
         self.assertEqual({event.get("cat") for event in events}, {None, "slot", "job", "release", "deadline", "done", "overrun", "miss"})
         slots = [event for event in events if event.get("cat") == "slot"]
-        for job in (event for event in events if event.get("cat") == "job"):
+        for job in (event for event in events if event.get("cat") == "job" and not event["args"].get("spare")):
             self.assertTrue(any(s["tid"] == job["tid"] and s["ts"] <= job["ts"] and job["ts"] + job["dur"] <= s["ts"] + s["dur"] + 0.001 for s in slots))
 
     def test_a_trace_of_version_1_opens_whole_and_when_cut_anywhere(self) -> None:

@@ -27,6 +27,11 @@ class Stretch(NamedTuple):
     def promoted(self) -> bool:
         return 10 <= self.priority <= 49
 
+    @property
+    def spare(self) -> bool:
+        """At a priority that is below every slot."""
+        return 3 <= self.priority <= 9
+
 
 def _tracefs() -> tuple[Path, bool]:
     """Where the host hasn't mounted it, it is mounted in a namespace of this process's own."""

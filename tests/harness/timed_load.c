@@ -1,9 +1,11 @@
 /* A workload that times itself: demo-timed-load SCHEDULER MILLISECONDS OUT TASK...
  *
- * SCHEDULER is mprx (libmprx), deadline (SCHED_DEADLINE) or plain (whatever it is given).
- * A TASK is NAME:PERIOD:BUDGET:WORK, in microseconds. Each job uses WORK of CPU time, and gives a
- * line "NAME RELEASE START END" in OUT. With a WORK of -1 the thread never stops, and gives
- * "NAME 0 START END" for each stretch that it ran; with 0 it only sleeps. */
+ * SCHEDULER is mprx (libmprx), fifo, deadline, reclaim (SCHED_DEADLINE that reclaims), or plain
+ * (whatever it is given). A TASK is NAME:PERIOD:BUDGET:WORK[:PRIORITY[:LONG[:SECTION]]], with times
+ * in microseconds. Each job uses WORK of CPU time, or one in 20 LONG, in sections of SECTION under
+ * one priority-inheriting mutex. It gives a line "NAME RELEASE START END" in OUT. With a WORK of -1
+ * the thread never stops, and gives "NAME 0 START END" for each stretch that it ran; with 0 it only
+ * sleeps. */
 #include <inttypes.h>
 #include <linux/sched.h>
 #include <mprx.h>
@@ -11,6 +13,7 @@
 #include <stdio.h>
 #include <stdlib.h>
 #include <string.h>
+#include <sys/prctl.h>
 #include <sys/syscall.h>
 #include <unistd.h>
 
@@ -18,6 +21,7 @@
 
 #define RECORDS_MAX 100000
 #define TASKS_MAX 128
+#define LONG_EVERY 20
 /* A longer pause between two looks at the clock ends a stretch. */
 #define PAUSE 3000
 
@@ -27,33 +31,69 @@ struct record {
 
 struct task {
     const char *name;
-    int64_t period, budget, work;
+    int64_t period, budget, work, priority, long_work, section;
     struct record *records;
-    size_t count;
+    size_t count, room;
     struct mprx_task *handle;
 };
 
 static const char *scheduler;
 static int64_t epoch, finish;
+static pthread_mutex_t lock;
+
+static bool under(const char *name)
+{
+    return strcmp(scheduler, name) == 0;
+}
 
 static void keep(struct task *task, struct record record)
 {
-    if (task->count < RECORDS_MAX)
+    if (task->count < task->room)
         task->records[task->count++] = record;
 }
 
 static bool enrol(struct task *task)
 {
-    if (strcmp(scheduler, "mprx") == 0)
+    prctl(PR_SET_NAME, task->name);
+    if (under("mprx"))
         return mprx_attach(task->name, &task->handle) == 0;
+    if (under("fifo"))
+        return !task->priority ||
+               sched_setscheduler(0, SCHED_FIFO,
+                                  &(struct sched_param){.sched_priority = (int)task->priority}) ==
+                   0;
     struct {
         uint32_t size, policy;
         uint64_t flags;
         int32_t nice, priority;
         int64_t runtime, deadline, period;
-    } attributes = {sizeof attributes, SCHED_DEADLINE, 0,           0, 0,
-                    task->budget,      task->period,   task->period};
-    return strcmp(scheduler, "deadline") != 0 || syscall(SYS_sched_setattr, 0, &attributes, 0) == 0;
+    } attributes = {.size = sizeof attributes,
+                    .policy = SCHED_DEADLINE,
+                    .flags = under("reclaim") ? SCHED_FLAG_RECLAIM : 0,
+                    .runtime = task->budget,
+                    .deadline = task->period,
+                    .period = task->period};
+    return under("plain") || syscall(SYS_sched_setattr, 0, &attributes, 0) == 0;
+}
+
+static void spin_until(int64_t cpu_time)
+{
+    while (read_clock(CLOCK_THREAD_CPUTIME_ID) < cpu_time)
+        continue;
+}
+
+static void work(const struct task *task)
+{
+    /* Tasks of one period don't all run long together. */
+    bool runs_long = task->long_work && (task->count + (size_t)task->priority) % LONG_EVERY == 0;
+    int64_t at = read_clock(CLOCK_THREAD_CPUTIME_ID);
+    int64_t end = at + (runs_long ? task->long_work : task->work);
+    for (; task->section && at < end; at += task->section) {
+        pthread_mutex_lock(&lock);
+        spin_until(at + task->section);
+        pthread_mutex_unlock(&lock);
+    }
+    spin_until(end);
 }
 
 /* -1 when it is over. */
@@ -73,7 +113,7 @@ static void run_away(struct task *task)
     for (int64_t last = start; last < finish;) {
         int64_t time = now();
         if (time - last > PAUSE) {
-            keep(task, (struct record){0, start, last});
+            keep(task, (struct record){.start = start, .end = last});
             start = time;
         }
         last = time;
@@ -95,32 +135,32 @@ static void *serve(void *argument)
             run_away(task);
             break;
         }
-        for (int64_t end = read_clock(CLOCK_THREAD_CPUTIME_ID) + task->work;
-             read_clock(CLOCK_THREAD_CPUTIME_ID) < end;)
-            continue;
-        keep(task, (struct record){release, start, now()});
+        work(task);
+        keep(task, (struct record){.release = release, .start = start, .end = now()});
     }
     if (task->handle)
         mprx_detach(task->handle);
-    if (strcmp(scheduler, "deadline") == 0)
+    else if (!under("plain"))
         sched_setscheduler(0, SCHED_OTHER, &(struct sched_param){0});
     return NULL;
 }
 
-static bool parse(struct task *task, char *text)
+static bool parse(struct task *task, char *text, int64_t duration)
 {
-    int64_t *const fields[] = {&task->period, &task->budget, &task->work};
+    int64_t *const fields[] = {&task->period,   &task->budget,    &task->work,
+                               &task->priority, &task->long_work, &task->section};
     task->name = strsep(&text, ":");
-    for (size_t i = 0; i < sizeof fields / sizeof fields[0]; i++) {
-        if (!text)
-            return false;
-        *fields[i] = 1000 * strtoll(strsep(&text, ":"), NULL, 10);
-    }
+    for (size_t i = 0; text && i < sizeof fields / sizeof fields[0]; i++)
+        *fields[i] =
+            (fields[i] == &task->priority ? 1 : 1000) * strtoll(strsep(&text, ":"), NULL, 10);
+    if (task->work == 0)
+        return true;
+    task->room = task->work > 0 && task->period > 0
+                     ? (size_t)((duration + SECOND) / task->period + 2)
+                     : RECORDS_MAX;
     /* Written now, so that no page fault is measured later. */
-    task->records = task->work ? malloc(RECORDS_MAX * sizeof *task->records) : NULL;
-    if (task->records)
-        memset(task->records, 1, RECORDS_MAX * sizeof *task->records);
-    return task->records || !task->work;
+    task->records = malloc(task->room * sizeof *task->records);
+    return task->records && memset(task->records, 1, task->room * sizeof *task->records);
 }
 
 int main(int argc, char **argv)
@@ -128,15 +168,20 @@ int main(int argc, char **argv)
     static struct task tasks[TASKS_MAX];
     pthread_t threads[TASKS_MAX];
     int count = argc - 4;
+    int64_t duration = count > 0 ? strtoll(argv[2], NULL, 10) * (SECOND / 1000) : 0;
     for (int i = 0; i < count && i < TASKS_MAX; i++)
-        if (!parse(&tasks[i], argv[4 + i]))
+        if (!parse(&tasks[i], argv[4 + i], duration))
             return 2;
     FILE *out = count > 0 && count <= TASKS_MAX ? fopen(argv[3], "we") : NULL;
     if (!out)
         return 2;
     scheduler = argv[1];
     epoch = now() + SECOND / 10;
-    finish = epoch + strtoll(argv[2], NULL, 10) * (SECOND / 1000);
+    finish = epoch + duration;
+    pthread_mutexattr_t inheriting;
+    pthread_mutexattr_init(&inheriting);
+    pthread_mutexattr_setprotocol(&inheriting, PTHREAD_PRIO_INHERIT);
+    pthread_mutex_init(&lock, &inheriting);
     /* The first task is the main thread's, so that there are as many threads as tasks. */
     for (int i = 1; i < count; i++)
         if (pthread_create(&threads[i], NULL, serve, &tasks[i]) != 0)

@@ -82,7 +82,7 @@ class Programs(LiveCase):
         code = ("import os, threading, time\n"
                 "def report():\n"
                 " born = time.monotonic_ns()\n"
-                " while os.sched_getscheduler(0) & 7 != os.SCHED_RR: pass\n"
+                " while int(open('/proc/thread-self/stat').read().split()[40]) != os.SCHED_RR: pass\n"
                 " print('adopted', born, time.monotonic_ns(), flush=True)\n"
                 "time.sleep(0.3); thread = threading.Thread(target=report); thread.start(); thread.join()\n"
                 "if os.fork() == 0:\n"

@@ -89,7 +89,7 @@ class Workers(LiveCase):
         summary = self.run_for(30, EXAMPLES / "avionics.yaml", "--cpus", 2)
         stretches = self.kernel.stop()
         print(f"{sum(t['misses'] for t in summary['tasks'])} of {sum(t['jobs'] for t in summary['tasks'])} jobs missed; {self.meter}")
-        self.assert_share([s for s in stretches if s.promoted], window(summary), 0.9 * 137.6, 6)
+        self.assert_share([s for s in stretches if s.promoted or s.spare], window(summary), 0.9 * 137.6, 6)
         self.assertEqual(by_name(summary["tasks"])["Weapon_release"]["jobs"], 3000)
 
     def test_sigint_and_sigterm_stop_it_with_a_summary(self) -> None:

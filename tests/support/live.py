@@ -125,7 +125,7 @@ class LiveCase(Case):
         A little of that work falls between each demotion and the parking that follows it, and a
         stall too short for the meter can advance the thread's clock while the trace has it asleep."""
         own = [stretch for stretch in stretches if stretch.name == name]
-        promoted = [stretch for stretch in own if stretch.promoted]
+        promoted = [stretch for stretch in own if stretch.promoted or stretch.spare]
         epoch = summary["epoch_ns"]
         deadlines = range(epoch + period, epoch + summary["duration_ns"] + 1, period)
         for counted, least in ((own, work - MS), (promoted, 0.95 * work - MS)):
