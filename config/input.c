@@ -21,7 +21,10 @@ void input_apply(const struct input *input, struct system *system)
 
 bool input_load(const struct input *input, struct source *source, struct system *system)
 {
-    *source = (struct source){input->path, input->unit, .encoding = input->encoding};
+    *source = (struct source){.path = input->path,
+                              .unit = input->unit,
+                              .encoding = input->encoding,
+                              .columns = input->columns};
     if (!system_load(source, system))
         return false;
     input_apply(input, system);

@@ -6,6 +6,7 @@
 
 struct input {
     const char *path, *unit, *encoding;
+    struct mappings columns;
     struct cpu_list host; /* the CPUs to use where the file names none */
     uint32_t cpu_count;   /* 0 for all */
     bool sets_frame, sets_strategy, ideal;

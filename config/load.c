@@ -30,7 +30,20 @@ static enum format format_of(const struct source *source)
         return FORMAT_XML;
     if (*start == '/' || (*start == '{' && strchr("\"/", start[1 + strspn(start + 1, " \t\n")])))
         return FORMAT_JSON;
-    return header_row_find(source).known >= 3 ? FORMAT_CSV : FORMAT_YAML;
+    return header_row_find(source).known >= (strchr(source->text, ':') ? 3 : 2) ? FORMAT_CSV
+                                                                                : FORMAT_YAML;
+}
+
+/* Not one of its top-level keys is ours, or near one. */
+static bool is_foreign(const struct node *root)
+{
+    bool foreign = root->kind == NODE_MAP && root->count > 0;
+    for (size_t i = 0; foreign && i < root->count; i += 2) {
+        char *suggestion = text_suggestion(system_keys, root->items[i]->text);
+        foreign = !*suggestion;
+        free(suggestion);
+    }
+    return foreign;
 }
 
 static void read_tree(struct assembly *assembly, enum format format)
@@ -41,6 +54,11 @@ static void read_tree(struct assembly *assembly, enum format format)
         const struct node *tasks = node_get(tree.root, "tasks");
         if (format == FORMAT_JSON && tasks && tasks->kind == NODE_MAP)
             read_rt_app(assembly, tree.root);
+        else if (is_foreign(tree.root))
+            source_fail(assembly->source, tree.root->at, FORMATS_READ,
+                        "this isn't a system file: it has the unknown key '%.60s', and no `tasks` "
+                        "or `clusters`",
+                        tree.root->items[0]->text);
         else
             read_system_file(assembly, tree.root);
     }
@@ -54,6 +72,9 @@ bool system_parse(struct source *source, struct system *system)
     system_init(system);
     if (format == FORMAT_CSV)
         read_csv(&assembly);
+    else if (source->columns.count)
+        source_fail(source, WHOLE_FILE, "leave --column out",
+                    "this isn't a table, so it has no columns");
     else if (format == FORMAT_XML)
         read_carts(&assembly);
     else

@@ -51,7 +51,8 @@ void frames_for(const struct system *system, struct frames *frames)
     survey_tasks(&survey, system->tasks, system->task_count);
     for (uint32_t c = 0; c < system->cluster_count; c++) {
         survey_tasks(&survey, system->clusters[c].tasks, system->clusters[c].task_count);
-        survey.has_bare_reserve |= system->clusters[c].task_count == 0;
+        survey.has_bare_reserve |=
+            system->clusters[c].task_count == 0 && !system->clusters[c].latency;
         survey.may_be_prompt |= system->clusters[c].latency || system->clusters[c].has_threads;
     }
     ns_t cost = system->overheads.switch_cost;
@@ -80,10 +81,12 @@ void frames_for(const struct system *system, struct frames *frames)
         add(frames, 5 * decade, low, high);
     }
     /* A prompt program's deadlines don't depend on the frame, and a long one needs fewer looks. */
-    for (ns_t length = RESERVE_MAX; survey.may_be_prompt && length <= LIVE_MAX; length += 2 * RESERVE_MAX)
+    for (ns_t length = RESERVE_MAX; survey.may_be_prompt && length <= LIVE_MAX;
+         length += 2 * RESERVE_MAX)
         add(frames, length, 1, survey.has_bare_reserve ? RESERVE_MAX : LIVE_MAX);
     frames->practical = frames->count;
-    for (ns_t length = LIVE_MAX / 2; survey.may_be_prompt && length <= LIVE_MAX && frames->count < FRAMES_MAX; length *= 2)
+    for (ns_t length = LIVE_MAX / 2;
+         survey.may_be_prompt && length <= LIVE_MAX && frames->count < FRAMES_MAX; length *= 2)
         frames->lengths[frames->count++] = length;
     if (!ideal || survey.may_be_prompt)
         return;

@@ -2,6 +2,7 @@
 
 #include <search.h>
 #include <string.h>
+#include <unicase.h>
 
 struct name {
     const char *text;
@@ -11,6 +12,18 @@ struct name {
 static int compare_names(const void *a, const void *b)
 {
     return strcmp(((const struct name *)a)->text, ((const struct name *)b)->text);
+}
+
+/* Without regard to case or Unicode form. */
+static int compare_loosely(const void *a, const void *b)
+{
+    const char *left = ((const struct name *)a)->text;
+    const char *right = ((const struct name *)b)->text;
+    int order = 0;
+    return u8_casecmp((const uint8_t *)left, strlen(left), (const uint8_t *)right, strlen(right),
+                      NULL, UNINORM_NFKD, &order) == 0
+               ? order
+               : strcmp(left, right);
 }
 
 static const struct name *find(void *const *root, const char *text)
@@ -52,8 +65,18 @@ struct cluster *assembly_add_cluster(struct assembly *assembly, const char *name
     cluster->program.startup = STARTUP_DEFAULT;
     cluster->strategy = STRATEGY_GLOBAL;
     cluster->slack = SLACK_SPARE;
-    enter(&assembly->cluster_names,
-          (struct name){cluster->name, system->cluster_count - 1, at.line});
+    struct name entry = {
+        .text = cluster->name, .index = system->cluster_count - 1, .line = at.line};
+    const struct cluster *alike = assembly_find_alike(assembly, name);
+    enter(&assembly->cluster_names, entry);
+    if (alike)
+        source_note(
+            assembly->source, at,
+            "'%s' and '%s' are two clusters, though their names differ only in case or form",
+            alike->name, name);
+    else if (!tsearch(memory_copy(&entry, 1, sizeof entry), &assembly->loose_names,
+                      compare_loosely))
+        abort();
     return cluster;
 }
 
@@ -63,25 +86,38 @@ struct cluster *assembly_find_cluster(const struct assembly *assembly, const cha
     return found ? &assembly->system->clusters[found->index] : NULL;
 }
 
+struct cluster *assembly_find_alike(const struct assembly *assembly, const char *name)
+{
+    struct name *const *found =
+        strlen(name) > NAME_BYTES_MAX
+            ? NULL
+            : tfind(&(struct name){.text = name}, &assembly->loose_names, compare_loosely);
+    return found ? &assembly->system->clusters[(*found)->index] : NULL;
+}
+
 bool assembly_has_task(const struct assembly *assembly, const char *name)
 {
     return find(&assembly->task_names, name) != NULL;
 }
 
 /* A holder runs on its own program's time, so no proof covers a lock that two programs share. */
-static bool claim_locks(struct assembly *assembly, uint32_t cluster, const struct task *task, struct position at)
+static bool claim_locks(struct assembly *assembly, uint32_t cluster, const struct task *task,
+                        struct position at)
 {
     for (uint32_t i = 0; i < task->lock_count; i++) {
         const char *name = task->locks[i].name;
         const struct name *known = find(&assembly->lock_names, name);
         if (known && known->index != cluster)
-            return source_fail(assembly->source, at, "put all that take it in one cluster; if they are two locks, rename one",
-                               "the lock '%.60s' is also taken in cluster '%s', on line %u", name,
-                               assembly->system->clusters[known->index].name, known->line);
+            return source_fail(
+                assembly->source, at,
+                "put all that take it in one cluster; if they are two locks, rename one",
+                "the lock '%.60s' is also taken in cluster '%s', on line %u", name,
+                assembly->system->clusters[known->index].name, known->line);
         if (!known && !name_is_free(assembly->source, &assembly->lock_names, "lock", name, at))
             return false;
         if (!known)
-            enter(&assembly->lock_names, (struct name){.text = name, .index = cluster, .line = at.line});
+            enter(&assembly->lock_names,
+                  (struct name){.text = name, .index = cluster, .line = at.line});
     }
     return true;
 }
@@ -115,5 +151,6 @@ void assembly_free(struct assembly *assembly)
 {
     tdestroy(assembly->task_names, free);
     tdestroy(assembly->lock_names, free);
+    tdestroy(assembly->loose_names, free);
     tdestroy(assembly->cluster_names, free);
 }

@@ -9,7 +9,7 @@
 struct assembly {
     struct source *source;
     struct system *system;
-    void *task_names, *cluster_names, *lock_names; /* tsearch() roots */
+    void *task_names, *cluster_names, *loose_names, *lock_names; /* tsearch() roots */
     uint32_t tasks;
 };
 
@@ -17,6 +17,8 @@ struct assembly {
 struct cluster *assembly_add_cluster(struct assembly *assembly, const char *name,
                                      struct position at);
 struct cluster *assembly_find_cluster(const struct assembly *assembly, const char *name);
+/* The same without regard to case or Unicode form. */
+struct cluster *assembly_find_alike(const struct assembly *assembly, const char *name);
 bool assembly_has_task(const struct assembly *assembly, const char *name);
 /* Copies the task into `cluster`, or among the ungrouped if that is NULL. A deadline of 0 stands
  * for the period. */

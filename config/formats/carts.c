@@ -94,6 +94,12 @@ static void read_task(struct reader *reader, const XML_Char **attributes)
                 : cluster && assembly_has_task(assembly, name)
                     ? text_format("%s.%s", cluster->name, name)
                     : text_copy(name);
+    if (name && assembly_has_task(assembly, task.name)) {
+        free(task.name);
+        task.name = text_format("%s.%u", name, assembly->tasks + 1);
+        source_note(assembly->source, position_now(reader),
+                    "another task is also called '%.60s', so this one is '%.70s'", name, task.name);
+    }
     if (!assembly->source->cause)
         assembly_add_task(assembly, cluster, task, position_now(reader));
     free(task.name);
@@ -121,8 +127,11 @@ static void on_start(void *context, const XML_Char *name, const XML_Char **attri
         source_fail(source, position_now(reader), "flatten the components",
                     "nesting is deeper than the limit of %u levels", NESTING_MAX);
     else if (reader->depth == 0 && strcmp(name, "system") != 0)
-        source_fail(source, position_now(reader), "give the file that CARTS reads, not its output",
-                    "the root element is <%.40s>, not a CARTS <system>", name);
+        source_fail(source, position_now(reader),
+                    strcmp(name, "component") == 0
+                        ? "give the file that CARTS reads, not its output"
+                        : FORMATS_READ,
+                    "this isn't a CARTS system: its root element is <%.40s>, not <system>", name);
     else if (reader->depth == 0 && !source->unit)
         source_fail(source, position_now(reader), "say which with --unit ns, us, ms or s",
                     "the times in a CARTS file have no unit");
@@ -163,7 +172,7 @@ static void on_doctype(void *context, const XML_Char *name, const XML_Char *syst
 bool read_carts(struct assembly *assembly)
 {
     struct source *source = assembly->source;
-    struct reader reader = {assembly, .parser = XML_ParserCreate("UTF-8")};
+    struct reader reader = {.assembly = assembly, .parser = XML_ParserCreate("UTF-8")};
     if (!reader.parser)
         abort();
     XML_SetUserData(reader.parser, &reader);

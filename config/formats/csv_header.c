@@ -7,23 +7,57 @@
 #define LINES_SEARCHED 200
 #define HEADING_MAX 64
 
-const char *const column_names[] = {"name", "cluster", "period", "rate", "wcet", "deadline", NULL};
+const char *const column_names[] = {"name",     "cluster", "period",   "rate", "wcet",
+                                    "deadline", "jitter",  "blocking", NULL};
 
-static const char *const synonyms[COLUMN_COUNT][8] = {
-    {"name", "task", "taskname"},
-    {"cluster", "clustername", "component"},
-    {"period", "t", "taskperiod"},
-    {"rate", "frequency", "freq"},
-    {"wcet", "c", "executiontime", "exectime", "runtime", "worstcaseexecutiontime"},
-    {"deadline", "d", "relativedeadline"},
+#define SPELLINGS_MAX 20
+
+static const char *const synonyms[COLUMN_COUNT][SPELLINGS_MAX] = {
+    [COLUMN_NAME] = {"name", "task", "taskname"},
+    [COLUMN_CLUSTER] = {"cluster", "clustername", "component"},
+    [COLUMN_PERIOD] = {"period", "t", "taskperiod"},
+    [COLUMN_RATE] = {"rate", "frequency", "freq"},
+    [COLUMN_WCET] = {"wcet", "c", "executiontime", "exectime", "runtime", "worstcaseexecutiontime"},
+    [COLUMN_DEADLINE] = {"deadline", "d", "relativedeadline"},
+    [COLUMN_JITTER] = {"jitter", "j", "ji", "rj", "releasejitter", "maxjitter", "activationjitter",
+                       "arrivaljitter"},
+    [COLUMN_BLOCKING] = {"blocking", "b", "bi", "blockingtime", "maxblocking", "blockingterm",
+                         "blockingfactor", "suspension", "selfsuspension", "criticalsection"},
 };
 
-static enum column column_named(const char *word)
+static const char *const weak_synonyms[COLUMN_COUNT][SPELLINGS_MAX] = {
+    [COLUMN_NAME] = {"id", "taskid", "tid", "pid", "thread", "threadname", "process", "job", "i",
+                     "no", "nr", "index", "\u03c4", "\u03c4i", "tau"},
+    [COLUMN_CLUSTER] = {"componentid", "componentname", "clusterid"},
+    [COLUMN_PERIOD] = {"ti", "p", "pi", "periods", "interval", "cycle", "cycletime", "mit",
+                       "interarrival", "interarrivaltime", "minimuminterarrival",
+                       "minimuminterarrivaltime", "mininterarrival"},
+    [COLUMN_RATE] = {"f"},
+    [COLUMN_WCET] = {"ci", "e", "ei", "et", "exec", "execution", "computation", "computationtime",
+                     "cost", "budget", "capacity", "cmax", "taskwcet"},
+    [COLUMN_DEADLINE] = {"dl", "di", "ddl", "due", "dline", "reldeadline", "reldl", "taskdeadline",
+                         "deadlines"},
+};
+
+/* The proofs hold at any offset, and the plan replaces priorities and places. */
+static const char *const harmless[] = {"bcet",     "acet",        "bestcaseexecutiontime",
+                                       "priority", "prio",        "offset",
+                                       "phase",    "utilization", "utilisation",
+                                       "util",     "u",           "ui",
+                                       "cpu",      "core",        "coreid",
+                                       "pe",       "affinity",    NULL};
+
+static struct heading heading_named(const char *word)
 {
-    enum column column = 0;
-    while (column < COLUMN_COUNT && word_index(synonyms[column], word) == NO_INDEX)
-        column++;
-    return column;
+    struct heading heading = {.column = COLUMN_COUNT,
+                              .harmless = word_index(harmless, word) != NO_INDEX};
+    for (enum column column = 0; column < COLUMN_COUNT; column++) {
+        bool weak = word_index(weak_synonyms[column], word) != NO_INDEX;
+        if (weak || word_index(synonyms[column], word) != NO_INDEX)
+            heading =
+                (struct heading){.column = column, .weak = weak, .harmless = column == COLUMN_NAME};
+    }
+    return heading;
 }
 
 /* Letters and digits only, in lower case. */
@@ -47,26 +81,28 @@ static bool split_unit(const char *text, const char *word, size_t at, struct hea
     char stem[HEADING_MAX] = {0};
     memcpy(stem, word, at);
     const char *unit = word + at + (strncmp(word + at, "in", 2) == 0 ? 2 : 0);
-    enum column column = column_named(stem);
+    struct heading named = heading_named(stem);
     /* "Periods" is a plural, not a period in seconds. */
     bool plural = strcmp(unit, "s") == 0 && strcasecmp(text, word) == 0;
-    if (column < COLUMN_PERIOD || column == COLUMN_COUNT || plural ||
-        !(unit_is_time(unit) || unit_is_rate(unit)))
+    if (named.column < COLUMN_PERIOD || (named.column == COLUMN_COUNT && !named.harmless) ||
+        plural || !(unit_is_time(unit) || unit_is_rate(unit)))
         return false;
-    heading->column = column;
+    *heading = named;
     (void)snprintf(heading->unit.text, sizeof heading->unit.text, "%.20s", unit);
     return true;
 }
 
-struct heading heading_parse(const char *text)
+static struct heading spelt(const char *text)
 {
     char word[HEADING_MAX] = {0};
     squeeze(text, word);
-    struct heading heading = {.column = column_named(word)};
-    for (size_t at = strlen(word); heading.column == COLUMN_COUNT && at-- > 1;)
+    struct heading heading = heading_named(word);
+    for (size_t at = strlen(word); heading.column == COLUMN_COUNT && !heading.harmless && at-- > 1;)
         split_unit(text, word, at, &heading);
-    if (heading.column != COLUMN_COUNT)
+    if (heading.column != COLUMN_COUNT || heading.harmless)
         return heading;
+    if (strstr(word, "jitter") || strstr(word, "blocking"))
+        return (struct heading){.column = strstr(word, "jitter") ? COLUMN_JITTER : COLUMN_BLOCKING};
     /* Ignoring a misspelt deadline column would prove the wrong system. */
     static const char *const vital[] = {"deadline", "cluster", NULL};
     for (size_t length = strlen(word); length >= 5 && !heading.resembles; length--) {
@@ -79,7 +115,44 @@ struct heading heading_parse(const char *text)
     return heading;
 }
 
-static uint32_t known_headings(const char *line, char delimiter)
+/* A key without a unit takes the one that ends the heading, as in "Slot (us)". */
+static struct heading mapped(const char *text, const char *key)
+{
+    struct heading heading = spelt(key);
+    heading.harmless = strcmp(key, "ignore") == 0;
+    heading.weak = false;
+    heading.resembles = NULL;
+    for (const char *at = text; *at && !*heading.unit.text; at++) {
+        char unit[HEADING_MAX] = {0};
+        squeeze(at, unit);
+        if (strchr(" _([/", *at) && (unit_is_time(unit) || unit_is_rate(unit)))
+            (void)snprintf(heading.unit.text, sizeof heading.unit.text, "%.20s", unit);
+    }
+    return heading;
+}
+
+struct heading heading_parse(const struct source *source, const char *text)
+{
+    char word[HEADING_MAX] = {0};
+    squeeze(text, word);
+    for (uint32_t i = 0; i < source->columns.count && strlen(text) < 4 * HEADING_MAX; i++) {
+        const char *equals = strrchr(source->columns.items[i], '=');
+        char *name =
+            text_format("%.*s", (int)(equals - source->columns.items[i]), source->columns.items[i]);
+        char wanted[HEADING_MAX] = {0};
+        squeeze(name, wanted);
+        bool applies = *word ? strcmp(word, wanted) == 0 : *text && strcmp(text, name) == 0;
+        free(name);
+        if (applies) {
+            struct heading heading = mapped(text, equals + 1);
+            heading.mapping = i + 1;
+            return heading;
+        }
+    }
+    return spelt(text);
+}
+
+static uint32_t known_headings(const struct source *source, const char *line, char delimiter)
 {
     const char ends[] = {delimiter, '\n', '\0'};
     uint32_t seen = 0;
@@ -87,26 +160,38 @@ static uint32_t known_headings(const char *line, char delimiter)
         char cell[2 * HEADING_MAX] = {0};
         size_t length = strcspn(line, ends);
         memcpy(cell, line, length < sizeof cell ? length : 0);
-        seen |= 1U << heading_parse(cell).column;
+        seen |= 1U << heading_parse(source, cell).column;
         line += length;
         if (*line != delimiter)
             break;
     }
-    return (uint32_t)__builtin_popcount(seen & ~(1U << COLUMN_COUNT));
+    return (uint32_t)__builtin_popcount(seen & ((1U << COLUMN_JITTER) - 1));
 }
 
-struct header_row header_row_find(const struct source *source)
+static void search(const struct source *source, const char *delimiters, struct header_row *best)
 {
-    struct header_row best = {0};
     const char *line = source->text;
-    for (size_t lines = 0; *line && lines < LINES_SEARCHED && best.known < 3; lines++) {
+    for (size_t lines = 0; *line && lines < LINES_SEARCHED && best->known < 3; lines++) {
         line += strspn(line, "\n");
-        for (const char *delimiter = ",;\t|"; *delimiter; delimiter++) {
-            uint32_t known = known_headings(line, *delimiter);
-            if (known > best.known)
-                best = (struct header_row){(size_t)(line - source->text), *delimiter, known};
+        bool prose = line[strcspn(line, ":#,;|\n")] != '\n';
+        for (const char *delimiter = delimiters; *delimiter; delimiter++) {
+            uint32_t known =
+                *delimiter == ' ' && prose ? 0 : known_headings(source, line, *delimiter);
+            if (known > best->known)
+                *best = (struct header_row){.offset = (size_t)(line - source->text),
+                                            .delimiter = *delimiter,
+                                            .known = known};
         }
         line = strchrnul(line, '\n');
     }
+}
+
+/* A title can hold the same words, so spaces are tried last. */
+struct header_row header_row_find(const struct source *source)
+{
+    struct header_row best = {0};
+    search(source, ",;\t|", &best);
+    if (best.known < 2)
+        search(source, " ", &best);
     return best;
 }

@@ -11,6 +11,8 @@ enum column {
     COLUMN_RATE,
     COLUMN_WCET,
     COLUMN_DEADLINE,
+    COLUMN_JITTER,
+    COLUMN_BLOCKING,
     COLUMN_COUNT
 };
 
@@ -20,6 +22,9 @@ struct heading {
     enum column column;    /* COLUMN_COUNT for one that means nothing to us */
     struct label unit;     /* empty if it names none */
     const char *resembles; /* a known heading that an unknown one may be a slip for */
+    bool weak;             /* it means that only where no other heading does */
+    bool harmless;         /* it is known not to bear on the verdict */
+    uint32_t mapping;      /* the user's that applies, from 1; or 0 */
 };
 
 struct header_row {
@@ -28,7 +33,7 @@ struct header_row {
     uint32_t known; /* headings; 0 if no row has any */
 };
 
-struct heading heading_parse(const char *text);
+struct heading heading_parse(const struct source *source, const char *text);
 struct header_row header_row_find(const struct source *source);
 
 #endif

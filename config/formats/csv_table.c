@@ -1,9 +1,10 @@
 #include "config/formats/csv_table.h"
 
 #include <csv.h>
+#include <stdio.h>
 #include <string.h>
 
-#include "config/formats/csv_header.h"
+#include "config/formats/csv_columns.h"
 
 struct cell {
     char *text; /* NULL if it is empty */
@@ -20,65 +21,88 @@ struct sheet {
     char delimiter;
     struct position cell_at;
     bool cell_ended;
-    size_t cell, width;         /* `width` is 0 until the header has ended */
-    size_t place[COLUMN_COUNT]; /* of each column, from 1; 0 if it is absent */
-    struct label units[COLUMN_COUNT];
+    bool in_body;
+    size_t cell; /* of this row, so far */
+    struct position header_at;
+    struct columns columns;
+    bool has_content; /* this row is more than a rule under the header */
     struct row row;
     struct row *rows;
     size_t row_count;
     bool decimal_commas, decimal_points; /* some cell can be read in no other way */
 };
 
+#define COLUMNS_MAX 4096
+
+/* Where spaces separate the cells, a unit in brackets belongs to the heading before it. */
 static void on_heading(struct sheet *sheet, const char *text)
 {
-    struct heading heading = heading_parse(text);
-    if (heading.resembles) {
-        source_fail(sheet->source, sheet->cell_at,
-                    "name it so, with a unit if it is a time, or give it a different name",
-                    "the column '%.60s' is unknown, but resembles '%s'", text, heading.resembles);
-    } else if (heading.column == COLUMN_COUNT) {
-        source_note(sheet->source, sheet->cell_at, "the column '%.60s' is ignored", text);
-    } else if (sheet->place[heading.column]) {
-        source_fail(sheet->source, sheet->cell_at, "remove or rename one of them",
-                    "'%.60s' is a second %s column", text, column_names[heading.column]);
-    } else {
-        sheet->place[heading.column] = sheet->cell;
-        sheet->units[heading.column] = heading.unit;
-    }
+    struct columns *columns = &sheet->columns;
+    if (sheet->delimiter == ' ' && columns->count && strchr("([", *text))
+        text_append(&columns->items[columns->count - 1].text, " %s", text);
+    else if (columns->count == COLUMNS_MAX)
+        source_fail(sheet->source, sheet->cell_at, "remove the ones that mprx doesn't read",
+                    "more columns than the limit of %d", COLUMNS_MAX);
+    else
+        *APPEND(struct table_column, columns->items, columns->count) =
+            (struct table_column){.text = text_copy(text), .at = sheet->cell_at};
 }
 
 static void on_cell(void *bytes, size_t length, void *context)
 {
     struct sheet *sheet = context;
+    const char *text = length ? bytes : "";
     sheet->cell_ended = true;
-    sheet->cell++;
-    if (length == 0)
+    if (length == 0 && sheet->delimiter == ' ')
         return;
-    if (sheet->width == 0) {
-        on_heading(sheet, bytes);
+    size_t index = sheet->cell++;
+    if (!sheet->in_body)
+        on_heading(sheet, text);
+    if (!sheet->in_body || length == 0 || sheet->source->cause)
         return;
-    }
+    sheet->has_content |= text[strspn(text, "-=:+")] != '\0';
     if (!sheet->row.at.line)
-        sheet->row.at = (struct position){sheet->cell_at.line, 1};
-    if (sheet->cell > sheet->width)
+        sheet->row.at = (struct position){.line = sheet->cell_at.line, .column = 1};
+    if (index >= sheet->columns.count) {
         source_fail(sheet->source, sheet->cell_at,
                     "quote each cell that holds the separator, such as a decimal comma",
-                    "this row has more cells than the header's %zu", sheet->width);
+                    "this row has more cells than the header's %zu", sheet->columns.count);
+        return;
+    }
+    columns_see(&sheet->columns, sheet->source, index, text, sheet->cell_at);
+    enum column column = sheet->columns.items[index].heading.column;
+    if (column < COLUMN_JITTER)
+        sheet->row.cells[column] = (struct cell){.text = text_copy(text), .at = sheet->cell_at};
+}
+
+static void row_free(struct row *row)
+{
     for (enum column column = 0; column < COLUMN_COUNT; column++)
-        if (sheet->place[column] == sheet->cell)
-            sheet->row.cells[column] = (struct cell){text_copy(bytes), sheet->cell_at};
+        free(row->cells[column].text);
 }
 
 static void on_row(int terminator, void *context)
 {
     (void)terminator;
     struct sheet *sheet = context;
-    if (sheet->row.at.line)
+    /* Markdown's rows start with a bar, and the text around them has none. */
+    bool prose = sheet->in_body && sheet->delimiter == '|' && sheet->cell == 1 &&
+                 !*sheet->columns.items[0].text;
+    if (sheet->has_content && sheet->delimiter == ' ' && sheet->cell < sheet->columns.count)
+        source_fail(
+            sheet->source, sheet->row.at, "fill in each cell, or separate them with commas",
+            "this row has fewer cells than the header's %zu, and spaces don't say which is missing",
+            sheet->columns.count);
+    if (sheet->has_content && !prose)
         *APPEND(struct row, sheet->rows, sheet->row_count) = sheet->row;
-    if (sheet->width == 0)
-        sheet->width = sheet->cell;
+    else
+        row_free(&sheet->row);
+    if (!sheet->in_body && sheet->columns.count)
+        columns_resolve(&sheet->columns, sheet->source, sheet->header_at);
+    sheet->in_body = sheet->columns.count > 0;
     sheet->row = (struct row){0};
     sheet->cell = 0;
+    sheet->has_content = false;
 }
 
 /* A tab is padding only where it isn't the separator. */
@@ -96,7 +120,7 @@ static void collect(struct sheet *sheet, size_t offset)
     csv_set_blk_size(&parser, 1 << 20);
     if (sheet->delimiter == '\t')
         csv_set_space_func(&parser, is_space_only);
-    struct position at = sheet->cell_at = source_position(source, offset);
+    struct position at = sheet->header_at = sheet->cell_at = source_position(source, offset);
     bool valid = true;
     /* One row past the limit is enough for the refusal. */
     for (; offset < source->length && valid && !source->cause && sheet->row_count <= TASKS_MAX;
@@ -154,7 +178,7 @@ static bool read_time(const struct sheet *sheet, const struct row *row, enum col
     char *text = text_copy(cell->text);
     if (strchr(text, ','))
         *strchr(text, ',') = '.';
-    const char *unit = sheet->units[column].text;
+    const char *unit = sheet->columns.read[column]->heading.unit.text;
     if (!*unit)
         unit = column == COLUMN_RATE ? NULL : sheet->source->unit;
     const struct flaw *flaw = time_parse(text, unit, role, time);
@@ -180,7 +204,10 @@ static bool read_period(const struct sheet *sheet, const struct row *row, ns_t *
 
 static bool read_row(struct assembly *assembly, const struct sheet *sheet, const struct row *row)
 {
-    struct task task = {.name = row->cells[COLUMN_NAME].text};
+    struct label number;
+    (void)snprintf(number.text, sizeof number.text, "task%u", assembly->tasks + 1);
+    bool named = sheet->columns.read[COLUMN_NAME] != NULL;
+    struct task task = {.name = named ? row->cells[COLUMN_NAME].text : number.text};
     if (!task.name)
         return source_fail(sheet->source, row->at, "name the task, or remove the row",
                            "this row has no name");
@@ -194,11 +221,14 @@ static bool read_row(struct assembly *assembly, const struct sheet *sheet, const
          !read_time(sheet, row, COLUMN_DEADLINE, TIME_INTERVAL, &task.timing.deadline)))
         return false;
     const struct cell *group = &row->cells[COLUMN_CLUSTER];
-    struct cluster *cluster = group->text ? assembly_find_cluster(assembly, group->text) : NULL;
+    struct cluster *cluster = group->text ? assembly_find_alike(assembly, group->text) : NULL;
+    if (cluster && strcmp(cluster->name, group->text) != 0)
+        source_note(sheet->source, group->at, "the cluster '%s' is taken to be '%s'", group->text,
+                    cluster->name);
     if (group->text && !cluster)
         cluster = assembly_add_cluster(assembly, group->text, group->at);
     return !sheet->source->cause &&
-           assembly_add_task(assembly, cluster, task, row->cells[COLUMN_NAME].at);
+           assembly_add_task(assembly, cluster, task, named ? row->cells[COLUMN_NAME].at : row->at);
 }
 
 bool read_csv(struct assembly *assembly)
@@ -211,20 +241,12 @@ bool read_csv(struct assembly *assembly)
     struct sheet sheet = {.source = source, .delimiter = header.delimiter};
     collect(&sheet, header.offset);
     survey_marks(&sheet);
-    const char *missing = !sheet.place[COLUMN_NAME]   ? "name"
-                          : !sheet.place[COLUMN_WCET] ? "wcet"
-                          : !sheet.place[COLUMN_PERIOD] && !sheet.place[COLUMN_RATE]
-                              ? "period or rate"
-                              : NULL;
-    if (missing)
-        source_fail(source, source_position(source, header.offset), remedy,
-                    "the header has no %s column", missing);
     for (size_t r = 0; r < sheet.row_count; r++) {
         if (!source->cause)
             read_row(assembly, &sheet, &sheet.rows[r]);
-        for (enum column column = 0; column < COLUMN_COUNT; column++)
-            free(sheet.rows[r].cells[column].text);
+        row_free(&sheet.rows[r]);
     }
     free(sheet.rows);
+    columns_finish(&sheet.columns, source, &assembly->system->unread);
     return !source->cause;
 }

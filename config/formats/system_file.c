@@ -6,7 +6,8 @@
 
 #define LOCKS_MAX 32U
 #define TASK_KEYS "name", "period", "wcet", "deadline", "arrival", "spin"
-#define THREAD_KEYS "name", "period", "wcet", "deadline", "arrival", "locks", "comm", "priority", "nth"
+#define THREAD_KEYS                                                                                \
+    "name", "period", "wcet", "deadline", "arrival", "locks", "comm", "priority", "nth"
 #define PROGRAM_KEYS "user", "env", "workdir", "memory_max", "startup"
 #define WORKLOAD_KEYS "command", "slack", "on_overrun", "on_miss", "on_exit", PROGRAM_KEYS
 
@@ -76,9 +77,12 @@ static bool read_slack(const struct fields *fields, struct cluster *cluster)
     cluster->slack = cluster_default_slack(cluster);
     return field_choice(fields, "slack", slack_names, &cluster->slack) &&
            (cluster->slack != SLACK_NONE || !cluster->has_threads ||
-            field_refuse(fields, "slack", "can't be none beside `threads`: that stops whole processes", "remove it")) &&
+            field_refuse(fields, "slack",
+                         "can't be none beside `threads`: that stops whole processes",
+                         "remove it")) &&
            (cluster->slack != SLACK_SPARE || cluster_has_jobs(cluster) ||
-            field_refuse(fields, "slack", "can be spare only where mprx releases the jobs", "use idle or none"));
+            field_refuse(fields, "slack", "can be spare only where mprx releases the jobs",
+                         "use idle or none"));
 }
 
 static bool read_locks(const struct fields *fields, struct task *task)
@@ -88,18 +92,21 @@ static bool read_locks(const struct fields *fields, struct task *task)
         return true;
     if (locks.map->kind != NODE_MAP || locks.map->count / 2 > LOCKS_MAX)
         return source_fail(fields->source, locks.map->at, "write it as {state: 40us, ...}",
-                           "'locks' must map up to %u names to the longest that a job holds each", LOCKS_MAX);
+                           "'locks' must map up to %u names to the longest that a job holds each",
+                           LOCKS_MAX);
     for (size_t i = 0; i < locks.map->count; i += 2) {
         const struct node *name = locks.map->items[i];
         struct lock_use *lock = APPEND(struct lock_use, task->locks, task->lock_count);
         lock->name = text_copy(name->text);
         if (node_get(locks.map, name->text) != locks.map->items[i + 1])
-            return source_fail(fields->source, name->at, "give its longest hold once", "repeated lock '%.60s'", name->text);
+            return source_fail(fields->source, name->at, "give its longest hold once",
+                               "repeated lock '%.60s'", name->text);
         if (!field_time(&locks, name->text, TIME_COST, &lock->hold))
             return false;
         if (lock->hold > task->timing.wcet)
-            return source_fail(fields->source, name->at, "the wcet includes the time inside locks; raise it",
-                               "'%.60s' holds the lock '%.60s' for longer than its wcet", task->name, name->text);
+            return source_fail(
+                fields->source, name->at, "the wcet includes the time inside locks; raise it",
+                "'%.60s' holds the lock '%.60s' for longer than its wcet", task->name, name->text);
     }
     return true;
 }
@@ -107,7 +114,8 @@ static bool read_locks(const struct fields *fields, struct task *task)
 static bool read_match(const struct fields *fields, struct thread_match *match)
 {
     const char *comm = NULL;
-    bool read = field_text(fields, "comm", &comm) && field_count(fields, "priority", 99, &match->priority) &&
+    bool read = field_text(fields, "comm", &comm) &&
+                field_count(fields, "priority", 99, &match->priority) &&
                 field_count(fields, "nth", TASKS_MAX, &match->nth);
     match->comm = text_copy(comm);
     return read;
@@ -139,8 +147,11 @@ static bool read_task(struct assembly *assembly, const struct fields *fields, co
                                               "remove it, or remove `command`"));
     task.sporadic = sporadic;
     timing->triggered = sporadic && has_program && !cluster->unmodified;
-    read = read && (has_program || field_refuse(fields, "locks", "applies only to a program's tasks", "add `command` to the cluster, or remove it")) &&
-           read_locks(fields, &task) && read_match(fields, &task.match) && assembly_add_task(assembly, cluster, task, fields->map->at);
+    read = read &&
+           (has_program || field_refuse(fields, "locks", "applies only to a program's tasks",
+                                        "add `command` to the cluster, or remove it")) &&
+           read_locks(fields, &task) && read_match(fields, &task.match) &&
+           assembly_add_task(assembly, cluster, task, fields->map->at);
     task_free(&task);
     return read;
 }
@@ -149,17 +160,21 @@ static bool check_threads(const struct fields *fields, const struct cluster *clu
 {
     static const char *const for_jobs[] = {"scheduler", "strategy", "spread"};
     if (cluster->latency && !cluster->unmodified)
-        return field_refuse(fields, "latency", "applies only to an unmodified program", "add `command`; tasks have deadlines instead");
+        return field_refuse(fields, "latency", "applies only to an unmodified program",
+                            "add `command`; tasks have deadlines instead");
     if (!cluster->has_threads)
         return field_refuse(fields, "background", "applies only beside `threads`", "use `reserve`");
     for (size_t i = 0; i < COUNT_OF(for_jobs); i++)
-        field_refuse(fields, for_jobs[i], "doesn't apply to `threads`, which keep fixed priorities", "remove it");
+        field_refuse(fields, for_jobs[i], "doesn't apply to `threads`, which keep fixed priorities",
+                     "remove it");
     if (cluster->reserve)
         field_refuse(fields, "background", "is what a reserve leaves over", "give one of the two");
     for (uint32_t i = 1; i < cluster->task_count; i++)
         if (!cluster->tasks[i].match.priority != !cluster->tasks[0].match.priority)
-            return source_fail(fields->source, fields->map->at, "give a priority to each thread or, for deadline order, to none",
-                               "only one of the threads '%s' and '%s' has a priority", cluster->tasks[0].name, cluster->tasks[i].name);
+            return source_fail(fields->source, fields->map->at,
+                               "give a priority to each thread or, for deadline order, to none",
+                               "only one of the threads '%s' and '%s' has a priority",
+                               cluster->tasks[0].name, cluster->tasks[i].name);
     return !fields->source->cause;
 }
 
@@ -182,7 +197,8 @@ static bool check_cluster(const struct fields *fields, const struct cluster *clu
     return check_threads(fields, cluster);
 }
 
-static bool read_members(struct assembly *assembly, const struct fields *fields, struct cluster *cluster)
+static bool read_members(struct assembly *assembly, const struct fields *fields,
+                         struct cluster *cluster)
 {
     static const char *const task_keys[] = {TASK_KEYS, "locks", NULL};
     static const char *const thread_keys[] = {THREAD_KEYS, NULL};
@@ -191,14 +207,17 @@ static bool read_members(struct assembly *assembly, const struct fields *fields,
     if (!field_list(fields, "tasks", &tasks) || !field_list(fields, "threads", &threads))
         return false;
     if (threads->count && (tasks->count || !cluster_has_program(cluster)))
-        return field_refuse(fields, "threads", "describes a program that isn't on libmprx", "give the cluster a `command`, and no `tasks`");
+        return field_refuse(fields, "threads", "describes a program that isn't on libmprx",
+                            "give the cluster a `command`, and no `tasks`");
     cluster->has_threads = threads->count > 0;
     cluster->unmodified = cluster_has_program(cluster) && tasks->count == 0;
     const struct node *list = cluster->has_threads ? threads : tasks;
     for (size_t i = 0; i < list->count; i++) {
-        struct fields task = {assembly->source, list->items[i], cluster->has_threads ? "a thread" : "a task"};
+        struct fields task = {assembly->source, list->items[i],
+                              cluster->has_threads ? "a thread" : "a task"};
         const char *name = "";
-        if (!read_name(&task, cluster->has_threads ? thread_keys : task_keys, &name) || !read_task(assembly, &task, name, cluster))
+        if (!read_name(&task, cluster->has_threads ? thread_keys : task_keys, &name) ||
+            !read_task(assembly, &task, name, cluster))
             return false;
     }
     return true;
@@ -206,12 +225,14 @@ static bool read_members(struct assembly *assembly, const struct fields *fields,
 
 static bool read_cluster(struct assembly *assembly, const struct node *node)
 {
-    static const char *const keys[] = {"name", "tasks", "threads", "reserve", "latency", "background", "concurrency",
-                                       "spread", "scheduler", "strategy", WORKLOAD_KEYS, NULL};
+    static const char *const keys[] = {"name",      "tasks",      "threads",     "reserve",
+                                       "latency",   "background", "concurrency", "spread",
+                                       "scheduler", "strategy",   WORKLOAD_KEYS, NULL};
     static const char *const truths[] = {"false", "true", NULL};
     struct fields fields = {assembly->source, node, "a cluster"};
     const char *name = "";
-    struct cluster *cluster = read_name(&fields, keys, &name) ? assembly_add_cluster(assembly, name, node->at) : NULL;
+    struct cluster *cluster =
+        read_name(&fields, keys, &name) ? assembly_add_cluster(assembly, name, node->at) : NULL;
     if (!cluster || !read_workload(&fields, cluster))
         return false;
     uint32_t spread = 0;
@@ -224,7 +245,8 @@ static bool read_cluster(struct assembly *assembly, const struct node *node)
                 field_choice(&fields, "strategy", strategy_names, &cluster->strategy) &&
                 field_choice(&fields, "spread", truths, &spread);
     cluster->spread = spread;
-    return read && read_members(assembly, &fields, cluster) && read_slack(&fields, cluster) && check_cluster(&fields, cluster);
+    return read && read_members(assembly, &fields, cluster) && read_slack(&fields, cluster) &&
+           check_cluster(&fields, cluster);
 }
 
 /* A task that has a program or settings of its own gets a cluster to itself. */
@@ -286,10 +308,11 @@ static bool read_tuning(const struct fields *top, struct system *system)
             field_time(&fields, "idle_latency", TIME_OPTIONAL, &system->idle_latency));
 }
 
+const char *const system_keys[] = {"version",  "cpus",     "frame", "overheads", "tuning",
+                                   "clusters", "strategy", "tasks", NULL};
+
 bool read_system_file(struct assembly *assembly, const struct node *root)
 {
-    static const char *const keys[] = {"version",  "cpus",     "frame", "overheads", "tuning",
-                                       "clusters", "strategy", "tasks", NULL};
     struct system *system = assembly->system;
     struct fields fields = {assembly->source, root, "the system file"};
     const struct node *clusters = NULL;
@@ -297,7 +320,7 @@ bool read_system_file(struct assembly *assembly, const struct node *root)
     bool read = (field_is(&fields, "version", "1") ||
                  field_refuse(&fields, "version", "is not one that this mprx reads",
                               "write `version: 1`, or use a newer mprx")) &&
-                fields_check(&fields, keys) && read_cpus(&fields, &system->cpus) &&
+                fields_check(&fields, system_keys) && read_cpus(&fields, &system->cpus) &&
                 (field_is(&fields, "frame", "auto") ||
                  field_time(&fields, "frame", TIME_PERIOD, &system->frame)) &&
                 read_overheads(&fields, &system->overheads) && read_tuning(&fields, system) &&

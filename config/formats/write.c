@@ -203,7 +203,7 @@ static void write_members(struct writer *writer, const struct system *system)
     close_list(writer);
 }
 
-bool system_write(const struct system *system, FILE *out)
+static bool write_system(const struct system *system, FILE *out)
 {
     struct writer writer = {0};
     if (!yaml_emitter_initialize(&writer.emitter))
@@ -221,4 +221,18 @@ bool system_write(const struct system *system, FILE *out)
     emit(&writer, yaml_stream_end_event_initialize(&writer.event));
     yaml_emitter_delete(&writer.emitter);
     return !writer.failed;
+}
+
+char *system_text(const struct system *system)
+{
+    char *text = NULL;
+    size_t length = 0;
+    FILE *memory = open_memstream(&text, &length);
+    bool written = memory && write_system(system, memory);
+    if (!memory || fclose(memory) != 0)
+        abort();
+    if (written)
+        return text;
+    free(text);
+    return NULL;
 }

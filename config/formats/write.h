@@ -2,10 +2,9 @@
 #ifndef MPRX_FORMATS_WRITE_H
 #define MPRX_FORMATS_WRITE_H
 
-#include <stdio.h>
-
 #include "analysis/model/model.h"
 
-bool system_write(const struct system *system, FILE *out);
+/* NULL if some text of it isn't UTF-8. The caller frees it. */
+char *system_text(const struct system *system);
 
 #endif

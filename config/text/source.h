@@ -15,10 +15,22 @@ struct position {
 
 #define WHOLE_FILE ((struct position){0, 0})
 
+#define MAPPINGS_MAX 32U
+#define FORMATS_READ                                                                               \
+    "mprx reads system files (YAML), task tables (CSV, Markdown or spaces), rt-app JSON and "      \
+    "CARTS XML"
+
+/* What the user says that a table's columns hold, each as HEADING=KEY. */
+struct mappings {
+    const char *items[MAPPINGS_MAX];
+    uint32_t count;
+};
+
 struct source {
     const char *path;
     const char *unit;     /* for times that name none in an import; may be NULL */
     const char *encoding; /* NULL to detect it */
+    struct mappings columns;
     char *text;
     size_t length;
     struct strings notes;

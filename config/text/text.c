@@ -133,3 +133,17 @@ const char *word_nearest(const char *const *words, const char *word, size_t *edi
         *edits = (size_t)least;
     return nearest;
 }
+
+char *text_suggestion(const char *const *words, const char *word)
+{
+    size_t edits = 0;
+    size_t length = strlen(word + strspn(word, "-"));
+    const char *nearest = word_nearest(words, word, &edits);
+    bool near = edits <= 2 ? 2 * edits <= length : 3 * edits <= length;
+    for (; !near && length >= 3 && *words; words++) {
+        nearest = *words;
+        near = strncmp(nearest, word, strlen(word)) == 0 ||
+               (strlen(nearest) >= 3 && strstr(word, nearest));
+    }
+    return near ? text_format("did you mean '%s'? ", nearest) : text_copy("");
+}

@@ -23,7 +23,9 @@ size_t utf8_length(const char *text);
 bool text_is_printable(const char *text);
 /* Its position in a list that NULL ends, or NO_INDEX. */
 uint32_t word_index(const char *const *words, const char *word);
-/* The word that takes the fewest edits to reach. `edits` may be NULL. */
+/* The word that takes the fewest edits to reach. */
 const char *word_nearest(const char *const *words, const char *word, size_t *edits);
+/* "did you mean 'x'? " if one of the words is near, and otherwise an empty string. */
+char *text_suggestion(const char *const *words, const char *word);
 
 #endif

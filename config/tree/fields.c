@@ -6,8 +6,8 @@ static bool fail_unknown(const struct fields *fields, const struct node *key,
                          const char *const *keys)
 {
     char *choices = text_choices(keys);
-    char *remedy = text_format("did you mean '%s'? The keys here are %s",
-                               word_nearest(keys, key->text, NULL), choices);
+    char *remedy = text_suggestion(keys, key->text);
+    text_append(&remedy, "%s keys here are %s", *remedy ? "The" : "the", choices);
     source_fail(fields->source, key->at, remedy, "unknown key '%.60s' in %s", key->text,
                 fields->what);
     free(remedy);

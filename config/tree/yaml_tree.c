@@ -6,7 +6,7 @@
 #include "config/tree/node.h"
 
 #define ANCHORS_MAX 10000U
-#define MERGED_KEYS_MAX 64U
+#define MERGED_KEYS_MAX 128U
 
 struct size {
     size_t nodes, bytes;
@@ -110,20 +110,33 @@ static bool on_start(struct builder *builder, enum node_kind kind, const yaml_ch
     return true;
 }
 
-/* `<<: *defaults` supplies the keys that the map lacks. */
+/* How many keys and values `<<` would bring, or SIZE_MAX if its value isn't a map or a list of
+ * them. */
+static size_t merged_size(struct node *const *maps, size_t count)
+{
+    size_t size = 0;
+    for (size_t i = 0; i < count && size <= MERGED_KEYS_MAX; i++)
+        size += maps[i]->kind == NODE_MAP ? maps[i]->count + 1 : MERGED_KEYS_MAX + 1;
+    return size > MERGED_KEYS_MAX ? SIZE_MAX : size;
+}
+
+/* `<<: *defaults` or `<<: [*first, *second]` supplies the keys that the map lacks. */
 static void merge_defaults(struct node *map)
 {
-    for (size_t i = 0; i < map->count && i < MERGED_KEYS_MAX; i += 2) {
-        const struct node *defaults = map->items[i + 1];
-        if (strcmp(map->items[i]->text, "<<") != 0 || defaults->kind != NODE_MAP ||
-            map->count + defaults->count > MERGED_KEYS_MAX)
+    for (size_t i = 0; i < map->count && map->count <= MERGED_KEYS_MAX; i += 2) {
+        struct node *value = map->items[i + 1];
+        struct node *const *maps = value->kind == NODE_LIST ? value->items : &value;
+        size_t count = value->kind == NODE_LIST ? value->count : 1;
+        if (strcmp(map->items[i]->text, "<<") != 0 || merged_size(maps, count) == SIZE_MAX)
             continue;
         map->count -= 2;
         memmove(&map->items[i], &map->items[i + 2], (map->count - i) * sizeof(struct node *));
-        for (size_t d = 0; d < defaults->count; d += 2) {
-            if (!node_get(map, defaults->items[d]->text)) {
-                node_add(map, defaults->items[d]);
-                node_add(map, defaults->items[d + 1]);
+        for (size_t m = 0; m < count; m++) {
+            for (size_t d = 0; d < maps[m]->count; d += 2) {
+                if (!node_get(map, maps[m]->items[d]->text)) {
+                    node_add(map, maps[m]->items[d]);
+                    node_add(map, maps[m]->items[d + 1]);
+                }
             }
         }
         return;

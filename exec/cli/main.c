@@ -6,6 +6,7 @@
 #include "exec/cli/interface.h"
 #include "exec/cli/outcome.h"
 #include "exec/cli/planning.h"
+#include "exec/cli/profile.h"
 #include "exec/cli/run.h"
 #include "exec/cli/simulate.h"
 #include "exec/launch/launch.h"
@@ -16,8 +17,9 @@
 static void perform(const struct options *options, struct outcome *outcome)
 {
     static void (*const commands[COMMAND_COUNT])(const struct options *, struct outcome *) = {
-        command_plan,    command_interface, command_simulate, command_run,    command_convert,
-        command_control, command_control,   command_control,  command_doctor, command_report};
+        command_plan,    command_interface, command_simulate, command_run,
+        command_convert, command_control,   command_control,  command_control,
+        command_doctor,  command_report,    command_profile};
     const char *const outputs[] = {options->trace, options->svg, options->output};
     for (size_t i = 0; i < COUNT_OF(outputs); i++)
         if (is_same_file(options->input.path, outputs[i]))

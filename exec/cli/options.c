@@ -5,6 +5,7 @@
 
 #include "exec/linux/host.h"
 #include "exec/report/output/grid.h"
+#include "exec/report/runs/advice.h"
 
 #define ONLY(command) (1U << COMMAND_##command)
 #define PLANNING (ONLY(PLAN) | ONLY(SIMULATE) | ONLY(RUN))
@@ -14,7 +15,7 @@
 
 static const char *const command_names[] = {"plan",    "interface", "simulate", "run",
                                             "convert", "status",    "reload",   "stop",
-                                            "doctor",  "report",    NULL};
+                                            "doctor",  "report",    "profile",  NULL};
 
 static const struct {
     const char *operand, *purpose;
@@ -29,6 +30,7 @@ static const struct {
     {"[NAME]", "Stop a supervisor"},
     {"[FILE]", "Check this host, and measure its overheads"},
     {"TRACE", "Turn a trace into one HTML page"},
+    {"COMMAND...", "Run a program, and write a system file from what its threads do"},
 };
 
 enum option {
@@ -59,6 +61,8 @@ enum option {
     OPTION_NO_DELAY,
     OPTION_WATCH,
     OPTION_PROMETHEUS,
+    OPTION_MARGIN,
+    OPTION_COLUMN,
     OPTION_COUNT
 };
 
@@ -74,11 +78,11 @@ static const struct {
     {"--ideal", NULL, READING, "count no overheads, as the paper does"},
     {"--unit", "U", READING, "ns, us, ms or s, for an import whose times have no unit"},
     {"--encoding", "NAME", READING, "the file's encoding, if it isn't Unicode or Windows-1252"},
-    {"--duration", "T", RUNNING, "stop after this long"},
-    {"--trace", "OUT", RUNNING, "write a trace, for `mprx report` or Perfetto"},
+    {"--duration", "T", RUNNING | ONLY(PROFILE), "stop after this long"},
+    {"--trace", "OUT", RUNNING | ONLY(PROFILE), "write a trace, for `mprx report` or Perfetto"},
     {"--trace-last", "T", ONLY(RUN), "keep only this much of the trace, and write it after a miss"},
     {"--svg", "OUT", ONLY(PLAN) | ONLY(INTERFACE) | ONLY(SIMULATE), "draw it"},
-    {"--output", "OUT", ONLY(CONVERT) | ONLY(REPORT), "where to write it; also -o"},
+    {"--output", "OUT", ONLY(CONVERT) | ONLY(REPORT) | ONLY(PROFILE), "where to write it; also -o"},
     {"--unproven", NULL, RUNNING, "run a plan that isn't proved"},
     {"--name", "NAME", ONLY(RUN) | CONTROLLING, "the supervisor's name; by default, its file's"},
     {"--arrivals", "A", ONLY(SIMULATE), "periodic or sporadic"},
@@ -95,6 +99,9 @@ static const struct {
     {"--no-delay", NULL, ONLY(INTERFACE), "leave the constant 2 out of lsbf"},
     {"--watch", NULL, ONLY(STATUS), "show it again each second"},
     {"--prometheus", NULL, ONLY(STATUS), "print Prometheus text"},
+    {"--margin", "SHARE", ONLY(PROFILE), "add this to the longest job seen; 20% by default"},
+    {"--column", "NAME=KEY", READING,
+     "read a table's column as period, wcet, deadline, ..., or ignore it"},
 };
 
 void options_print_help(enum command command)
@@ -107,8 +114,9 @@ void options_print_help(enum command command)
             grid_add(&grid, "%s %s\t%s", command_names[i], commands[i].operand,
                      commands[i].purpose);
     } else {
-        printf("Usage: mprx %s %s [OPTIONS]\n\n%s.\n\n", command_names[command],
-               commands[command].operand, commands[command].purpose);
+        printf(command == COMMAND_PROFILE ? "Usage: mprx %s [OPTIONS] -- %s\n\n%s.\n\n"
+                                          : "Usage: mprx %s %s [OPTIONS]\n\n%s.\n\n",
+               command_names[command], commands[command].operand, commands[command].purpose);
         for (size_t i = 0; i < OPTION_COUNT; i++)
             if (table[i].commands & 1U << command)
                 grid_add(&grid, "%s %s\t%s", table[i].name, table[i].value ? table[i].value : "",
@@ -186,6 +194,12 @@ static void read_input_option(struct input *input, enum option option,
         input->frame = FRAME_AUTO;
         input->sets_frame = strcmp(argument->value, "auto") == 0 ||
                             read_time(argument, argument->value, TIME_PERIOD, &input->frame);
+    } else if (option == OPTION_COLUMN) {
+        if (!strchr(argument->value, '=') || input->columns.count == MAPPINGS_MAX)
+            refuse(argument, "is not one of up to 32 pairs",
+                   "write it as Budget=wcet_us, or as Weight=ignore");
+        else
+            input->columns.items[input->columns.count++] = argument->value;
     } else if (option == OPTION_STRATEGY) {
         input->sets_strategy = true;
         input->strategy = read_choice(argument, strategy_names);
@@ -227,6 +241,11 @@ static void read_value(struct options *options, enum option option, const struct
             read_choice(argument, (const char *[]){"table", "linear", "mpr", NULL});
     } else if (option == OPTION_TEST) {
         options->printed = read_choice(argument, (const char *[]){"corrected", "printed", NULL});
+    } else if (option == OPTION_MARGIN) {
+        bool none = strcmp(argument->value, "0%") == 0 || strcmp(argument->value, "0") == 0;
+        options->margin = 0;
+        if (!none && share_parse(argument->value, &options->margin))
+            refuse(argument, "is not a share", "write it as 25%");
     } else if (option == OPTION_SWEEP) {
         read_sweep(argument, &options->sweep);
     } else {
@@ -261,8 +280,8 @@ static char **read_option(struct options *options, char **at, struct trouble *tr
     while (option < OPTION_COUNT && strcmp(table[option].name, name) != 0)
         option++;
     const char *command = command_names[options->command];
-    char *remedy = text_format("did you mean %s? See `mprx %s --help`",
-                               word_nearest(names, name, NULL), command);
+    char *remedy = text_suggestion(names, name);
+    text_append(&remedy, "`mprx %s --help` lists the options", command);
     if (option == OPTION_COUNT || word_index(names, name) == NO_INDEX)
         trouble_set(trouble, EXIT_BAD_INPUT, remedy, "unknown option '%.60s' for `mprx %s`", name,
                     command);
@@ -280,11 +299,23 @@ static char **read_option(struct options *options, char **at, struct trouble *tr
     return at;
 }
 
+/* The options of a profiled command are its own. */
+static bool starts_command(char **argv, int index)
+{
+    if (index < 2 || strcmp(argv[1], command_names[COMMAND_PROFILE]) != 0 || *argv[index] == '-')
+        return false;
+    for (size_t i = 0; i < OPTION_COUNT; i++)
+        if (table[i].value && strcmp(table[i].name, argv[index - 1]) == 0)
+            return false;
+    return strcmp(argv[index - 1], "-o") != 0;
+}
+
 bool options_parse(struct options *options, int argc, char **argv, struct trouble *trouble)
 {
-    *options = (struct options){.command = COMMAND_COUNT, .scenario.seed = 1};
+    *options =
+        (struct options){.command = COMMAND_COUNT, .scenario.seed = 1, .margin = WCET_MARGIN};
     host_cpus(&options->input.host);
-    for (int i = 1; i < argc && strcmp(argv[i], "--") != 0; i++) {
+    for (int i = 1; i < argc && strcmp(argv[i], "--") != 0 && !starts_command(argv, i); i++) {
         options->json |= strcmp(argv[i], "--json") == 0;
         options->help |= word_index((const char *[]){"--help", "-h", i == 1 ? "help" : NULL, NULL},
                                     argv[i]) != NO_INDEX;
@@ -294,25 +325,27 @@ bool options_parse(struct options *options, int argc, char **argv, struct troubl
     if (options->help)
         return true;
     if (options->command == COMMAND_COUNT) {
-        char *remedy = text_format("did you mean `mprx %s`? `mprx --help` lists the commands",
-                                   word_nearest(command_names, word, NULL));
+        char *remedy = text_suggestion(command_names, word);
+        text_append(&remedy, "`mprx --help` lists the commands");
         trouble_set(trouble, EXIT_BAD_INPUT, remedy,
                     *word ? "unknown command '%.60s'" : "no command%s", word);
         free(remedy);
         return false;
     }
     bool operands_only = false;
-    for (char **at = argv + 2; *at && !trouble->cause; at++) {
+    for (char **at = argv + 2; *at && !trouble->cause && !options->words; at++) {
         if (!operands_only && strcmp(*at, "--") == 0)
             operands_only = true;
         else if (!operands_only && **at == '-')
             at = read_option(options, at, trouble);
+        else if (options->command == COMMAND_PROFILE)
+            options->words = at;
         else if (options->input.path)
             trouble_set(trouble, EXIT_BAD_INPUT, "give one", "a second operand, '%.60s'", *at);
         else
             options->input.path = *at;
     }
-    if (!options->input.path && *commands[options->command].operand != '[')
+    if (!options->input.path && !options->words && *commands[options->command].operand != '[')
         trouble_set(trouble, EXIT_BAD_INPUT, "`mprx --help` shows the usage",
                     "`mprx %s` needs a %s", word, commands[options->command].operand);
     if (options->trace_last && !options->trace)

@@ -18,6 +18,7 @@ enum command {
     COMMAND_STOP,
     COMMAND_DOCTOR,
     COMMAND_REPORT,
+    COMMAND_PROFILE,
     COMMAND_COUNT
 };
 
@@ -36,6 +37,8 @@ struct options {
     enum baseline baseline;
     struct interface_method method; /* a tick of 0 where not given */
     struct sweep sweep;
+    char *const *words; /* of the command to profile, ended by NULL */
+    ppm_t margin;
 };
 
 /* Sets `json` even if it fails. COMMAND_COUNT with `help` asks for the overview. */

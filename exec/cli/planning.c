@@ -86,10 +86,9 @@ void command_convert(const struct options *options, struct outcome *outcome)
     portable.input.host.count = 0;
     struct system system;
     char *text = NULL;
-    size_t length = 0;
     if (load_system(&portable, &system, &outcome->trouble)) {
-        FILE *memory = open_memstream(&text, &length);
-        if (!memory || !system_write(&system, memory) || fclose(memory) != 0)
+        text = system_text(&system);
+        if (!text)
             abort();
         outcome->result = json_object_new_object();
         put_text(outcome->result, "system_file", text);

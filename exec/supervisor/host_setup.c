@@ -97,14 +97,13 @@ static void prepare_process(struct host_hold *host)
         warn(&unlocked, "memory");
 }
 
-static void hold_nothing(struct host_hold *host)
+void host_hold_nothing(struct host_hold *host)
 {
     host->signals = host->idle_latency_fd = host->cgroups.lock = -1;
 }
 
 bool host_contain(struct host_hold *host, uint32_t cpus, struct trouble *trouble)
 {
-    hold_nothing(host);
     take_signals(host);
     cgroup_tree_open(&host->cgroups);
     if (!host->cgroups.folder)
@@ -135,7 +134,7 @@ static void warn_of_limits(const struct plan *plan)
 bool host_setup(struct host_hold *host, const struct plan *plan, ns_t idle_latency, bool lenient,
                 struct trouble *trouble)
 {
-    hold_nothing(host);
+    host_hold_nothing(host);
     if (!host_grants_real_time(&plan->cpus, trouble) || !lanes_can_share_threads(plan, trouble))
         return false;
     if (!leaves_kernel_its_share(plan, trouble)) {

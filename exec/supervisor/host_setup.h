@@ -14,7 +14,9 @@ struct host_hold {
     int64_t files_limit; /* as it was */
 };
 
-/* Takes the signals, makes the cgroups and starts the guardian, which watches one pulse a CPU. */
+void host_hold_nothing(struct host_hold *host);
+/* After that: takes the signals, makes the cgroups and starts the guardian, which watches one pulse
+ * a CPU. */
 bool host_contain(struct host_hold *host, uint32_t cpus, struct trouble *trouble);
 /* The same after checking the host against the plan, and claiming its CPUs. `idle_latency` is
  * NS_NEVER if it isn't to be limited. With `lenient`, the kernel's share gets only a warning. */

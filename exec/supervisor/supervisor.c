@@ -14,8 +14,9 @@
 #include "exec/supervisor/status.h"
 
 #define TICK (10 * NS_PER_MS)
-#define BUSY_TICK (2 * NS_PER_MS)   /* while starting, reloading or stopping */
-#define QUIET_TICK (20 * NS_PER_MS) /* with built-in workers only, nothing needs adopting */
+#define BUSY_TICK (2 * NS_PER_MS)    /* while starting, reloading or stopping */
+#define QUIET_TICK (20 * NS_PER_MS)  /* with built-in workers only, nothing needs adopting */
+#define PROMPT_TICK (50 * NS_PER_MS) /* its urgent threads announce themselves by asking */
 #define REPORT_INTERVAL (125 * NS_PER_MS)
 #define STOP_PATIENCE (3 * NS_PER_S)
 
@@ -72,6 +73,15 @@ struct arrivals {
     bool signals, clients;
 };
 
+static ns_t tick_for(const struct supervisor *supervisor, const struct workload *workload)
+{
+    ns_t frame = supervisor->dispatch.processors.frame.length;
+    if (workload->service.adoption.prompt && workload->state == WORKLOAD_RUNNING &&
+        workload_is_past_startup(workload))
+        return max_i64(TICK, min_i64(frame / 2, PROMPT_TICK));
+    return cluster_has_program(&workload->spec) ? TICK : QUIET_TICK;
+}
+
 static struct arrivals wait_for_work(struct supervisor *supervisor, bool serving)
 {
     const struct clusters *clusters = &supervisor->clusters;
@@ -79,7 +89,7 @@ static struct arrivals wait_for_work(struct supervisor *supervisor, bool serving
     size_t control = serving ? control_fds(&supervisor->control, fds) : 0;
     size_t count = control;
     fds[count++] = (struct pollfd){supervisor->host.signals, POLLIN, 0};
-    ns_t tick = serving && !supervisor->reloader.reload ? QUIET_TICK : BUSY_TICK;
+    ns_t tick = serving && !supervisor->reloader.reload ? PROMPT_TICK : BUSY_TICK;
     for (size_t i = 0; i < clusters->count; i++) {
         struct workload *workload = clusters->items[i]->workload;
         if (workload->state <= WORKLOAD_KILLED && !workload->service.handing_over) {
@@ -87,7 +97,7 @@ static struct arrivals wait_for_work(struct supervisor *supervisor, bool serving
                 (struct pollfd){workload->state < WORKLOAD_RUNNING ? workload->launch.line
                                                                    : workload->launch.listener,
                                 POLLIN, 0};
-            tick = cluster_has_program(&workload->spec) ? min_i64(tick, TICK) : tick;
+            tick = min_i64(tick, tick_for(supervisor, workload));
         }
     }
     poll(fds, count, (int)(tick / NS_PER_MS));

@@ -131,6 +131,10 @@ static void wake_up(struct job_tracker *tracker, ns_t at)
     tracker->window.least_gap = min_i64(tracker->window.least_gap, gap);
     tracker->window.most_gap = max_i64(tracker->window.most_gap, gap);
     tracker->awake = true;
+    if (tracker->has_job && at - tracker->ended_at > period / 2) {
+        finish(tracker);
+        tracker->grid = NS_NEVER;
+    }
     if (tracker->has_job)
         return;
     int64_t periods = tracker->grid >= NS_NEVER ? 0 : (at - tracker->grid + period / 8) / period;

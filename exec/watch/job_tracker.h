@@ -1,8 +1,8 @@
 /* Finds a thread's jobs in the times at which it ran. It makes no OS calls.
  *
- * A wake-up within 7/8 of a period of a release goes on with that job; a later one starts the next.
- * Releases can't be seen, so a periodic thread's are put on the latest grid that precedes its
- * starts. */
+ * A wake-up within 7/8 of a period of a release goes on with that job, unless it slept for over
+ * half a period; any other starts the next. Releases can't be seen, so a periodic thread's are put
+ * on the latest grid that precedes its starts. */
 #ifndef MPRX_WATCH_JOB_TRACKER_H
 #define MPRX_WATCH_JOB_TRACKER_H
 

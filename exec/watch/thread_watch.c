@@ -44,6 +44,20 @@ void thread_watch_assign(struct thread_watch *watch, uint32_t task, pid_t thread
     watch->threads[task] = thread;
 }
 
+void thread_watch_switch(struct thread_watch *watch, const struct switch_record *record, ns_t epoch)
+{
+    uint32_t task = 0;
+    while (task < watch->count && watch->threads[task] != record->thread)
+        task++;
+    if (task == watch->count)
+        return;
+    if (record->kind == SWITCH_IN)
+        job_tracker_switch_in(&watch->trackers[task], record->at - epoch, record->cpu);
+    else
+        job_tracker_switch_out(&watch->trackers[task], record->at - epoch,
+                               record->kind == SWITCH_BLOCKED);
+}
+
 /* A thread that ends leaves no last record, so one that is gone must not seem to run on. */
 static bool is_alive(pid_t thread)
 {
@@ -56,19 +70,9 @@ void thread_watch_read(struct thread_watch *watch, ns_t epoch, ns_t end)
         return;
     struct switch_batch batch = switch_records_read(watch->records);
     watch->lost += batch.lost;
-    for (size_t r = 0; r < batch.count && !batch.lost; r++) {
-        const struct switch_record *record = &batch.items[r];
-        uint32_t task = 0;
-        while (task < watch->count && watch->threads[task] != record->thread)
-            task++;
-        if (task == watch->count || record->at < epoch || record->at - epoch > end)
-            continue;
-        if (record->kind == SWITCH_IN)
-            job_tracker_switch_in(&watch->trackers[task], record->at - epoch, record->cpu);
-        else
-            job_tracker_switch_out(&watch->trackers[task], record->at - epoch,
-                                   record->kind == SWITCH_BLOCKED);
-    }
+    for (size_t r = 0; r < batch.count && !batch.lost; r++)
+        if (batch.items[r].at >= epoch && batch.items[r].at - epoch <= end)
+            thread_watch_switch(watch, &batch.items[r], epoch);
     for (uint32_t task = 0; task < watch->count; task++) {
         struct job_tracker *tracker = &watch->trackers[task];
         if (batch.lost || (tracker->awake && !is_alive(watch->threads[task])))

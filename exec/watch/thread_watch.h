@@ -22,6 +22,8 @@ bool thread_watch_open(struct thread_watch *watch, pid_t process, const struct c
                        struct trouble *trouble);
 /* `thread` may be 0. */
 void thread_watch_assign(struct thread_watch *watch, uint32_t task, pid_t thread);
+void thread_watch_switch(struct thread_watch *watch, const struct switch_record *record,
+                         ns_t epoch);
 /* Takes in the records since `epoch`, on the monotonic clock, and up to `end` after it. */
 void thread_watch_read(struct thread_watch *watch, ns_t epoch, ns_t end);
 

@@ -16,7 +16,7 @@ static bool accepts(const struct system *system, uint64_t seed)
         struct scenario scenario = {sporadic, true, plan.table.slots[seed % plan.table.count].end,
                                     seed};
         if (simulated_faults(&plan, scenario, min_i64(NS_PER_S, 2000 * plan.frame.length))) {
-            printf("an accepted set missed a deadline:\n%s", system_as_yaml(system));
+            printf("an accepted set missed a deadline:\n%s", system_text(system));
             exit(1);
         }
     }

@@ -23,7 +23,9 @@ int main(int argc, char **argv)
         system.tasks = NULL;
         system.task_count = 0;
     }
-    bool written = system_write(&system, stdout);
+    char *text = system_text(&system);
+    bool written = fputs(text, stdout) >= 0;
+    free(text);
     system_free(&system);
     return !written;
 }

@@ -24,9 +24,9 @@ static void read_system(const char *path, const char *bytes, size_t size)
     char *error = system_from_bytes(&system, path, bytes, size);
     if (!error) {
         struct system again;
-        char *first = system_as_yaml(&system);
+        char *first = system_text(&system);
         error = system_from_bytes(&again, "again.yaml", first, strlen(first));
-        char *second = system_as_yaml(&again);
+        char *second = system_text(&again);
         if (error || strcmp(first, second) != 0)
             abort();
         system_free(&again);

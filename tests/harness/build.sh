@@ -25,7 +25,7 @@ build() {
     local folder=$root/build/$1
     shift
     install_packages gcc libc6-dev cmake ninja-build pkg-config libyaml-dev libjson-c-dev libcsv-dev \
-        libexpat1-dev libgmp-dev libsystemd-dev libcap-dev libseccomp-dev liburcu-dev libcgroup-dev
+        libexpat1-dev libgmp-dev libunistring-dev libsystemd-dev libcap-dev libseccomp-dev liburcu-dev libcgroup-dev
     mkdir -p "$folder"
     [[ -x $folder/mprx ]] || echo "Building in ${folder#"$root"/}" >&2
     if ! { cmake -S "$root" -B "$folder" -G Ninja "$@" && cmake --build "$folder"; } >"$folder/log" 2>&1; then

@@ -52,6 +52,11 @@ def quantile(values: Sequence[float], share: float) -> float:
     return sorted(values)[min(len(values) - 1, int(share * len(values)))]
 
 
+def spread(values: Sequence[float]) -> str:
+    """Nanoseconds as microseconds: the median, p99 and maximum."""
+    return " / ".join(f"{quantile(values, share) / 1000:.0f}" for share in (0.5, 0.99, 1)) if values else "refused"
+
+
 def print_table(title: str, rows: Sequence[Sequence[object]]) -> None:
     """As Markdown; the first row is the header."""
     cells = [[str(cell) for cell in row] for row in rows]

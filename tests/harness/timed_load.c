@@ -22,6 +22,8 @@
 #define RECORDS_MAX 100000
 #define TASKS_MAX 128
 #define LONG_EVERY 20
+/* SCHED_DEADLINE takes no period much longer, by default. */
+#define DEADLINE_PERIOD_MAX (4 * SECOND)
 /* A longer pause between two looks at the clock ends a stretch. */
 #define PAUSE 3000
 
@@ -62,6 +64,7 @@ static bool enrol(struct task *task)
                sched_setscheduler(0, SCHED_FIFO,
                                   &(struct sched_param){.sched_priority = (int)task->priority}) ==
                    0;
+    int64_t period = task->period < DEADLINE_PERIOD_MAX ? task->period : DEADLINE_PERIOD_MAX;
     struct {
         uint32_t size, policy;
         uint64_t flags;
@@ -71,8 +74,8 @@ static bool enrol(struct task *task)
                     .policy = SCHED_DEADLINE,
                     .flags = under("reclaim") ? SCHED_FLAG_RECLAIM : 0,
                     .runtime = task->budget,
-                    .deadline = task->period,
-                    .period = task->period};
+                    .deadline = period,
+                    .period = period};
     return under("plain") || syscall(SYS_sched_setattr, 0, &attributes, 0) == 0;
 }
 
@@ -103,6 +106,8 @@ static int64_t await_release(struct task *task)
     if (task->handle)
         return mprx_wait(task->handle, &job) == 0 ? job.release_ns : -1;
     int64_t release = epoch + (int64_t)task->count * task->period;
+    if (release >= finish)
+        return -1;
     sleep_until(release);
     return release;
 }

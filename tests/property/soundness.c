@@ -17,7 +17,7 @@ static bool check(struct system *system, struct random *random)
                                     .seed = random_next(random) % 1000};
         if (simulated_faults(&plan, scenario, min_i64(400 * MS, 400 * frame)) > 0)
             fail_msg("a miss at phase %jd ns, sporadic %d, seed %ju, of\n%s", (intmax_t)phase,
-                     scenario.sporadic, (uintmax_t)scenario.seed, system_as_yaml(system));
+                     scenario.sporadic, (uintmax_t)scenario.seed, system_text(system));
     }
     bool accepted = plan.schedulable;
     plan_free(&plan);

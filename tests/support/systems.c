@@ -3,7 +3,6 @@
 #include <math.h>
 #include <string.h>
 
-#include "config/formats/write.h"
 #include "config/text/encoding.h"
 
 char *system_from_bytes(struct system *system, const char *path, const char *bytes, size_t count)
@@ -33,16 +32,6 @@ void system_from_yaml(struct system *system, const char *yaml, uint32_t cpus)
         abort();
     }
     system_use_cpus(system, cpus);
-}
-
-char *system_as_yaml(const struct system *system)
-{
-    char *text = NULL;
-    size_t length = 0;
-    FILE *memory = open_memstream(&text, &length);
-    if (!memory || !system_write(system, memory) || fclose(memory) != 0)
-        abort();
-    return text;
 }
 
 struct cluster *system_add_cluster(struct system *system, enum scheduler scheduler)

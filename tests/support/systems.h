@@ -2,17 +2,19 @@
 #ifndef MPRX_SUPPORT_SYSTEMS_H
 #define MPRX_SUPPORT_SYSTEMS_H
 
+#include <stdio.h>
+
 #include "analysis/planning/budget.h"
 #include "analysis/planning/planner.h"
 #include "analysis/proof/verify.h"
 #include "analysis/simulation/simulator.h"
+#include "config/formats/write.h"
 #include "config/load.h"
 
 /* The text is in the format of `path`'s extension. Returns the error message, or NULL. */
 char *system_from_bytes(struct system *system, const char *path, const char *bytes, size_t count);
 /* Aborts on an error. */
 void system_from_yaml(struct system *system, const char *yaml, uint32_t cpus);
-char *system_as_yaml(const struct system *system);
 void system_use_cpus(struct system *system, uint32_t cpus);
 
 struct cluster *system_add_cluster(struct system *system, enum scheduler scheduler);

@@ -10,7 +10,7 @@ static char *yaml_of(const char *path, const char *bytes, size_t count)
     char *error = system_from_bytes(&system, path, bytes, count);
     if (error)
         fail_msg("%s", error);
-    char *yaml = system_as_yaml(&system);
+    char *yaml = system_text(&system);
     system_free(&system);
     return yaml;
 }
@@ -180,7 +180,7 @@ TEST(every_setting_survives_being_written)
     struct system first;
     struct system second;
     system_from_yaml(&first, yaml, 1);
-    char *written = system_as_yaml(&first);
+    char *written = system_text(&first);
     system_from_yaml(&second, written, 1);
     assert_true(cluster_equal(&first.clusters[0], &second.clusters[0]));
     assert_true(cluster_equal(&first.clusters[1], &second.clusters[1]));

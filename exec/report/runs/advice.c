@@ -9,7 +9,6 @@
 #include "exec/report/output/json_fields.h"
 #include "exec/report/plans/plan_explain.h"
 
-#define MARGIN (PPM_ONE / 5)
 /* A budget is far above its use at this many times it, given enough to judge by. */
 #define FAR_ABOVE 3
 #define JOBS_MIN 10
@@ -25,7 +24,7 @@ ns_t time_with_margin(ns_t longest, ppm_t margin)
 
 ns_t wcet_for(ns_t longest)
 {
-    return time_with_margin(longest, MARGIN);
+    return time_with_margin(longest, WCET_MARGIN);
 }
 
 static json_object *by_name(const json_object *summary, const char *list)
@@ -71,7 +70,8 @@ static void advise_reserve(json_object *list, const json_object *seen, struct cl
         return;
     ppm_t percent = PPM_ONE / 100;
     ppm_t reserve =
-        max_i64(1, div_up(ran_out ? used + mul_div_up(used, MARGIN, PPM_ONE) : 2 * used, percent)) *
+        max_i64(1, div_up(ran_out ? used + mul_div_up(used, WCET_MARGIN, PPM_ONE) : 2 * used,
+                          percent)) *
         percent;
     if (reserve == cluster->reserve)
         return;

@@ -6,6 +6,8 @@
 
 #include "analysis/model/model.h"
 
+#define WCET_MARGIN (PPM_ONE / 5)
+
 /* With a margin, and rounded up to two digits. */
 ns_t time_with_margin(ns_t longest, ppm_t margin);
 /* The same with the margin that a run's advice has. */

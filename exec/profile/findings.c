@@ -1,0 +1,175 @@
+#include "exec/profile/findings.h"
+
+#include <ctype.h>
+#include <string.h>
+
+#include "config/text/quantity.h"
+#include "exec/report/runs/advice.h"
+
+#define PERCENT (PPM_ONE / 100)
+/* Background threads also run in whatever time is left, so a busy one needs no more to itself. */
+#define BACKGROUND_MAX (20 * PERCENT)
+
+/* Where some threads ask for real time, the program has said which ones have deadlines. */
+static bool has_deadlines(const struct profile *profile, const struct seen_thread *seen)
+{
+    bool any_real_time = false;
+    for (size_t i = 0; i < profile->count; i++)
+        any_real_time |= profile->threads[i].priority && profile->threads[i].observation->works;
+    return seen->observation->works && (seen->priority || !any_real_time);
+}
+
+static bool look_alike(const struct seen_thread *a, const struct seen_thread *b)
+{
+    return a->priority == b->priority && strcmp(a->comm, b->comm) == 0;
+}
+
+/* Its place by age among the look-alikes of the middle of its life; 0 if it has none. */
+static uint32_t place_of(const struct profile *profile, const struct seen_thread *seen)
+{
+    ns_t at = seen->born_at + (seen->last_seen_at - seen->born_at) / 2;
+    uint32_t place = 0;
+    uint32_t count = 0;
+    for (const struct seen_thread *other = profile->threads;
+         other < profile->threads + profile->count; other++) {
+        bool counts = look_alike(seen, other) && other->born_at <= at && at <= other->last_seen_at;
+        count += counts;
+        place += counts && other->thread <= seen->thread;
+    }
+    return count > 1 ? place : 0;
+}
+
+/* With `stand_in` for each byte that isn't plain, or that a glob would give a meaning. */
+static char *plain(const char *text, char stand_in)
+{
+    char *copy = text_copy(text);
+    for (char *at = copy; *at; at++)
+        if (!isascii(*at) || !isgraph(*at) || strchr("*?[\\", *at))
+            *at = stand_in;
+    return copy;
+}
+
+static char *unique_name(const struct cluster *cluster, const char *comm)
+{
+    char *stem = plain(*comm ? comm : "thread", '_');
+    char *name = text_copy(stem);
+    for (uint32_t number = 2, i = 0; i < cluster->task_count;) {
+        if (strcmp(cluster->tasks[i++].name, name) != 0)
+            continue;
+        free(name);
+        name = text_format("%s-%u", stem, number++);
+        i = 0;
+    }
+    free(stem);
+    return name;
+}
+
+/* A thread that takes the place of one that has ended shares its entry. */
+static uint32_t declare(struct findings *findings, const struct profile *profile, size_t index,
+                        ppm_t margin)
+{
+    struct cluster *cluster = &findings->cluster;
+    const struct seen_thread *seen = &profile->threads[index];
+    struct timing timing = seen->observation->tracker.timing;
+    uint32_t nth = place_of(profile, seen);
+    timing.wcet = time_with_margin(counter_get(&seen->observation->works->max), margin);
+    uint32_t entry = NO_INDEX;
+    for (size_t i = 0; i < index; i++)
+        if (findings->task_of_thread[i] != NO_INDEX && look_alike(seen, &profile->threads[i]) &&
+            cluster->tasks[findings->task_of_thread[i]].match.nth == nth)
+            entry = findings->task_of_thread[i];
+    if (entry == NO_INDEX) {
+        char *name = unique_name(cluster, seen->comm);
+        char *comm = strcmp(name, seen->comm) == 0
+                         ? NULL
+                         : plain(*seen->comm ? seen->comm : " ", *seen->comm ? '?' : '*');
+        entry = cluster->task_count;
+        *APPEND(struct task, cluster->tasks, cluster->task_count) =
+            (struct task){.name = name,
+                          .timing = timing,
+                          .match = {.comm = comm, .priority = seen->priority, .nth = nth}};
+    }
+    struct task *task = &cluster->tasks[entry];
+    task->sporadic |= seen->observation->tracker.sporadic;
+    task->timing.period = task->timing.deadline = min_i64(task->timing.period, timing.period);
+    task->timing.wcet = max_i64(task->timing.wcet, timing.wcet);
+    return entry;
+}
+
+static void put_evidence(json_object *json, const struct seen_thread *seen, const struct task *task,
+                         ns_t span)
+{
+    const struct observation *observation = seen->observation;
+    char *comm = text_printable(seen->comm);
+    put_text(json, "name", task ? task->name : comm);
+    put_text(json, "comm", comm);
+    free(comm);
+    put_int(json, "thread", seen->thread);
+    put_text(json, "kind", !task ? "background" : task->sporadic ? "sporadic" : "periodic");
+    put_int(json, "priority", seen->priority);
+    put_int(json, "wake_ups", observation->wake_ups);
+    put_real(json, "load", (double)observation->steady_time / (double)span);
+    if (!task)
+        return;
+    put_int(json, "period_ns", task->timing.period);
+    put_int(json, "wcet_ns", task->timing.wcet);
+    put_int(json, "jobs", counter_get(&observation->works->count));
+    put_int(json, "median_ns", histogram_quantile(observation->works, PPM_ONE / 2));
+    put_int(json, "p99_ns", histogram_quantile(observation->works, 99 * PERCENT));
+    put_int(json, "longest_ns", counter_get(&observation->works->max));
+    put_int(json, "fell_behind", observation->merged);
+    put_int(json, "stalled_ns", observation->stalled);
+}
+
+static bool explain_nothing(const struct profile *profile, struct trouble *trouble)
+{
+    int64_t most = 0;
+    for (size_t i = 0; i < profile->count; i++)
+        most = max_i64(most, profile->threads[i].observation->wake_ups);
+    if (profile->lost)
+        return trouble_set(trouble, EXIT_HOST,
+                           "profile it with less load; a program that switches this often is "
+                           "better given a `reserve`",
+                           "the kernel lost %jd records of switches, and the rest show no period",
+                           (intmax_t)profile->lost);
+    return trouble_set(trouble, EXIT_BAD_INPUT,
+                       "let it run for longer, under its real load; if it has no periods, give it "
+                       "a `reserve` and a `latency` (mprx(5))",
+                       "too few jobs to judge by: in %s no thread kept to a period after start-up, "
+                       "and none woke more than %jd times",
+                       time_brief(profile->ended - profile->began).text, (intmax_t)most);
+}
+
+bool findings_make(struct findings *findings, const struct profile *profile, ppm_t margin,
+                   json_object *json, struct trouble *trouble)
+{
+    struct cluster *cluster = &findings->cluster;
+    ns_t span = max_i64(1, profile->ended - profile->began - profile->startup);
+    ns_t background = profile->departed_time;
+    json_object *threads = put_array(json, "threads");
+    findings->task_of_thread = NEW_ARRAY(uint32_t, profile->count);
+    for (size_t i = 0; i < profile->count; i++)
+        findings->task_of_thread[i] = has_deadlines(profile, &profile->threads[i])
+                                          ? declare(findings, profile, i, margin)
+                                          : NO_INDEX;
+    for (size_t i = 0; i < profile->count; i++) {
+        uint32_t task = findings->task_of_thread[i];
+        background += task == NO_INDEX ? profile->threads[i].observation->steady_time : 0;
+        put_evidence(push_object(threads), &profile->threads[i],
+                     task == NO_INDEX ? NULL : &cluster->tasks[task], span);
+    }
+    int64_t share = mul_div_up(background, PPM_ONE + margin, span);
+    cluster->background =
+        (ppm_t)min_i64(BACKGROUND_MAX, max_i64(1, div_up(share, PERCENT)) * PERCENT);
+    cluster->name = plain(basename(cluster->program.command.items[0]), '_');
+    cluster->unmodified = cluster->has_threads = true;
+    cluster->strategy = cluster_default_strategy(cluster);
+    cluster->slack = cluster_default_slack(cluster);
+    put_int(json, "duration_ns", profile->ended - profile->began);
+    put_int(json, "startup_ns", profile->startup);
+    put_real(json, "margin", (double)margin / PPM_ONE);
+    put_real(json, "background", (double)cluster->background / PPM_ONE);
+    put_int(json, "records_lost", profile->lost);
+    put_int(json, "held_back", profile->holds);
+    return cluster->task_count > 0 || explain_nothing(profile, trouble);
+}

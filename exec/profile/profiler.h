@@ -1,0 +1,37 @@
+/* Runs a command, and observes each of its threads. */
+#ifndef MPRX_PROFILE_PROFILER_H
+#define MPRX_PROFILE_PROFILER_H
+
+#include <stdio.h>
+
+#include "exec/launch/launch.h"
+#include "exec/profile/observation.h"
+
+#define COMM_SIZE 16
+
+struct seen_thread {
+    pid_t thread;
+    char comm[COMM_SIZE];
+    uint32_t priority; /* that it asks for; 0 for none */
+    ns_t born_at, last_seen_at;
+    int clock_fd;
+    bool gone;
+    struct observation *observation;
+};
+
+struct profile {
+    struct seen_thread *threads;
+    size_t count;
+    ns_t began, ended, startup;
+    ns_t departed_time; /* of the threads that came and went without a period */
+    int64_t lost;       /* records */
+    int64_t holds;      /* times that it was kept from taking a whole CPU */
+    FILE *switches;     /* where each switch_record is kept, or NULL */
+};
+
+/* A `duration` of 0 lets it run until it ends or we are interrupted. */
+bool profile_run(struct profile *profile, const struct program *program,
+                 const struct launch_settings *settings, ns_t duration, struct trouble *trouble);
+void profile_free(struct profile *profile);
+
+#endif

@@ -1,0 +1,29 @@
+/* The command that is profiled. It is contained as a workload is, and its threads get real-time
+ * priorities in the order that they ask for. */
+#ifndef MPRX_PROFILE_SUBJECT_H
+#define MPRX_PROFILE_SUBJECT_H
+
+#include "exec/launch/launch.h"
+#include "exec/supervisor/host_setup.h"
+#include "exec/workload/process_tree.h"
+
+struct subject {
+    struct host_hold host;
+    struct cgroup_leaf cgroup;
+    struct launch launch;
+    struct process_tree tree;
+    struct switch_records *records;
+    int status;       /* of its first process, once `launch.process` is 0 */
+    bool interrupted; /* by a signal to us */
+    bool held_back;   /* all its threads are ordinary for now */
+};
+
+/* subject_end() must follow, whatever the result. */
+bool subject_start(struct subject *subject, const struct program *program,
+                   const struct launch_settings *settings, struct trouble *trouble);
+/* Answers its requests until then. False once all its processes have ended. */
+bool subject_tend(struct subject *subject, ns_t until);
+void subject_hold_back(struct subject *subject, bool held_back);
+void subject_end(struct subject *subject);
+
+#endif

@@ -1,0 +1,98 @@
+"""Programs from Debian, run alone or under mprx and judged by what they record themselves."""
+
+import json
+import os
+import subprocess
+from collections.abc import Callable, Sequence
+from pathlib import Path
+from typing import NamedTuple
+
+from tests.harness.loads import RUNAWAY, beside, runaway_cluster
+from tests.harness.product import BUILD, CPUS, Json, mprx
+from tests.harness.witnesses import read_records
+
+JACK_FRAMES, JACK_RATE, JACK_WORK_US = 64, 48000, 150
+
+
+class Outcome(NamedTuple):
+    """`delays` are in nanoseconds. A failure is a wake-up lost, an xrun or a deadline missed."""
+    delays: list[int]
+    failures: int
+
+    def plus(self, other: "Outcome") -> "Outcome":
+        return Outcome(self.delays + other.delays, self.failures + other.failures)
+
+
+class Program(NamedTuple):
+    name: str
+    command: list[str]
+    seconds: float  # that it takes in all
+    reserve: str
+    outcome: Callable[[], Outcome]
+
+
+def cyclictest(folder: Path, seconds: int, intervals: Sequence[int] = (1000,)) -> Program:
+    """`intervals` are in microseconds, an equal distance apart, one for each thread."""
+    out = folder / "cyclictest"
+    distance = intervals[1] - intervals[0] if intervals[1:] else 0
+    words = ["cyclictest", "--laptop", "-v", "-N", "-p80", f"-t{len(intervals)}", f"-i{intervals[0]}", f"-d{distance}", f"-D{seconds}"]
+
+    def outcome() -> Outcome:
+        rows = [[int(field) for field in fields] for line in out.read_text().splitlines()
+                if len(fields := line.split(":")) == 3 and fields[2].strip().isdigit()]
+        # It leaves out the wake-ups whose time has passed.
+        return Outcome([row[2] for row in rows], sum(row[2] // (1000 * intervals[row[0]]) for row in rows))
+
+    return Program("cyclictest", ["sh", "-c", 'exec "$@" > "$0"', str(out), *words], seconds, "20%", outcome)
+
+
+def jack(folder: Path, seconds: int) -> Program:
+    """The server with its dummy driver, and a client. A delay is how much later than a cycle after the last one a cycle starts."""
+    out = folder / "jack"
+    script = (f'JACK_NO_AUDIO_RESERVATION=1 jackd -n "$1" -R -P70 -d dummy -r {JACK_RATE} -p {JACK_FRAMES} > /dev/null 2>&1 & '
+              '"$0" "$@" 2> /dev/null; kill $!; wait')
+    words = [str(BUILD / "demo-jack-client"), f"mprx-{os.getpid()}", str(1000 * seconds), str(JACK_WORK_US), str(out)]
+
+    def outcome() -> Outcome:
+        records = read_records(out)
+        starts = [record.start for record in records if record.name == "cycle"]
+        cycle = 10**9 * JACK_FRAMES // JACK_RATE
+        return Outcome([max(0, after - before - cycle) for before, after in zip(starts, starts[1:])], len(records) - len(starts))
+
+    return Program("jackd", ["sh", "-c", script, *words], seconds + 2, "40%", outcome)
+
+
+def rt_app(folder: Path, seconds: int, tasks: Sequence[tuple[int, int]] = ((2000, 300), (10_000, 1500))) -> Program:
+    """`tasks` are periods and run times in microseconds, the most urgent first."""
+    file = folder / "rt-app.json"
+    file.write_text(json.dumps({
+        "tasks": {f"t{period}": {"policy": "SCHED_FIFO", "priority": 80 - rank, "runtime": work,
+                                 "timer": {"ref": "unique", "period": period, "mode": "absolute"}}
+                  for rank, (period, work) in enumerate(tasks)},
+        "global": {"duration": seconds, "calibration": 10, "lock_pages": False, "logdir": str(folder), "log_size": 1}}))
+
+    def outcome() -> Outcome:
+        rows = [line.split() for log in folder.glob("rt-app-*.log") for line in log.read_text().splitlines()[3:]]
+        thread, slack, wake_up = 0, 7, 10
+        # The others' delays depend on how their starts happen to fall against the first one's.
+        return Outcome([1000 * int(row[wake_up]) for row in rows if row[thread] == "0"], sum(int(row[slack]) < 0 for row in rows))
+
+    return Program("rt-app", ["sh", "-c", 'exec rt-app "$0" 2> /dev/null', str(file)], seconds, "50%", outcome)
+
+
+def run_plain(program: Program, runaway: bool = False) -> Outcome:
+    """At the priorities that it asks for."""
+    pinned = ["taskset", "-c", ",".join(map(str, CPUS[-2:]))]
+    with beside([*pinned, RUNAWAY, f"{1000 * program.seconds:.0f}"] if runaway else None):
+        subprocess.run([*pinned, *program.command], check=True)
+    return program.outcome()
+
+
+def run_contained(program: Program, cluster: Json | None = None) -> Outcome:
+    """Under mprx and beside the runaway; prompt, unless `cluster` says something else."""
+    cluster = cluster or {"name": program.name, "command": program.command, "reserve": program.reserve, "latency": "500us"}
+    clusters = [{**cluster, "on_exit": "stop-system"}, runaway_cluster(round(1000 * program.seconds) + 1000, "50%")]
+    summary = mprx("run", {"cpus": CPUS[-2:], "clusters": clusters}, "--duration", f"{program.seconds + 20}s")
+    if "error" in summary and "duration_ns" not in summary:
+        raise SystemExit(summary["error"])
+    return program.outcome()
