@@ -56,7 +56,7 @@ static void read_tree(struct assembly *assembly, enum format format)
             read_rt_app(assembly, tree.root);
         else if (is_foreign(tree.root))
             source_fail(assembly->source, tree.root->at, FORMATS_READ,
-                        "this isn't a system file: it has the unknown key '%.60s', and no `tasks` "
+                        "this is not a system file: it has the unknown key '%.60s', and no `tasks` "
                         "or `clusters`",
                         tree.root->items[0]->text);
         else
@@ -74,7 +74,7 @@ bool system_parse(struct source *source, struct system *system)
         read_csv(&assembly);
     else if (source->columns.count)
         source_fail(source, WHOLE_FILE, "leave --column out",
-                    "this isn't a table, so it has no columns");
+                    "this is not a table, so it has no columns");
     else if (format == FORMAT_XML)
         read_carts(&assembly);
     else

@@ -7,6 +7,7 @@ foreach(program control_loop cache_load ../tests/harness/timed_load ../tests/har
   target_link_libraries(${name} PRIVATE mprx_shared)
 endforeach()
 
+unset(JACK_FOUND CACHE) # so that it is seen once it has been installed
 pkg_check_modules(JACK IMPORTED_TARGET jack)
 if(JACK_FOUND)
   add_executable(demo-jack-client ../tests/harness/jack_client.c)

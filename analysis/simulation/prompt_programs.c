@@ -2,15 +2,23 @@
 
 #include "analysis/model/memory.h"
 
-void prompt_programs_init(struct prompt_programs *programs, const struct timetable *timetable, uint32_t cpu, ns_t now)
+void prompt_programs_init(struct prompt_programs *programs, const struct timetable *timetable,
+                          uint32_t cpu, ns_t now)
 {
     struct prompts prompts = table_prompts(&timetable->table, cpu);
-    *programs = (struct prompt_programs){.frame = timetable->frame, .step = prompt_step(&timetable->frame), .cpu = cpu,
-                                         .items = NEW_ARRAY(struct simulated_prompt, prompts.count), .count = prompts.count,
-                                         .at = now, .look_at = now};
+    *programs = (struct prompt_programs){.frame = timetable->frame,
+                                         .step = prompt_step(&timetable->frame),
+                                         .cpu = cpu,
+                                         .items = NEW_ARRAY(struct simulated_prompt, prompts.count),
+                                         .count = prompts.count,
+                                         .at = now,
+                                         .look_at = now};
     for (uint32_t i = 0; i < prompts.count; i++) {
-        struct simulated_group *group = (struct simulated_group *)timetable->prompts[&prompts.items[i] - timetable->table.prompts];
-        programs->items[i] = (struct simulated_prompt){.terms = &prompts.items[i], .group = group, .changes_at = now, .task = NO_INDEX};
+        struct simulated_group *group =
+            (struct simulated_group *)
+                timetable->prompts[&prompts.items[i] - timetable->table.prompts];
+        programs->items[i] = (struct simulated_prompt){
+            .terms = &prompts.items[i], .group = group, .changes_at = now, .task = NO_INDEX};
         if (group->core.task_count)
             core_open(&group->core, 0, NS_NEVER);
     }
@@ -26,7 +34,8 @@ void prompt_programs_free(struct prompt_programs *programs)
 }
 
 /* Without chance it never stops. With it, it goes among the patterns that cost neighbours most. */
-static void change_mind(const struct prompt_programs *programs, struct simulated_prompt *prompt, ns_t now)
+static void change_mind(const struct prompt_programs *programs, struct simulated_prompt *prompt,
+                        ns_t now)
 {
     struct simulated_group *group = prompt->group;
     struct random *random = &group->core.random;
@@ -37,27 +46,35 @@ static void change_mind(const struct prompt_programs *programs, struct simulated
     const ns_t bursts[] = {3 * length, 2 * budget + 2 * programs->step,
                            max_i64(1, group->server.balance - 1), /* all but the last of it */
                            random_between(random, 1, 1 + budget / 8)};
-    const ns_t pauses[] = {to_refill > budget ? to_refill - budget : to_refill + length - budget, /* so as to spend two in a row */
-                           programs->look_at + programs->frame.switch_cost - now, /* just after a look */
-                           random_between(random, 1, length), random_between(random, 1, 1 + budget / 8)};
+    const ns_t pauses[] = {
+        to_refill > budget ? to_refill - budget
+                           : to_refill + length - budget,      /* so as to spend two in a row */
+        programs->look_at + programs->frame.switch_cost - now, /* just after a look */
+        random_between(random, 1, length), random_between(random, 1, 1 + budget / 8)};
     ns_t lasts = (prompt->wants ? bursts : pauses)[random_next(random) % COUNT_OF(bursts)];
     prompt->changes_at = group->scenario.sporadic ? now + max_i64(1, lasts) : NS_NEVER;
     group->ready_at = prompt->wants && group->server.may_run[URGENT] ? now : NS_NEVER;
 }
 
-static void schedule_threads(const struct prompt_programs *programs, struct simulated_prompt *prompt, ns_t now, struct sink *sink)
+static void schedule_threads(const struct prompt_programs *programs,
+                             struct simulated_prompt *prompt, ns_t now, struct sink *sink)
 {
     struct simulated_group *group = prompt->group;
-    bool done = prompt->task != NO_INDEX && simulated_run(group, prompt->task, programs->cpu, now, prompt->used);
+    bool done = prompt->task != NO_INDEX &&
+                simulated_run(group, prompt->task, programs->cpu, now, prompt->used, false);
     if (prompt->used)
-        sink_emit(sink, (struct event){EVENT_RUN, .cluster = group->core.cluster, .task = group->core.tasks[prompt->task].id,
-                                       .job = group->core.tasks[prompt->task].job.number, .at = now - prompt->used, .until = now});
+        sink_emit(sink, (struct event){EVENT_RUN, .cluster = group->core.cluster,
+                                       .task = group->core.tasks[prompt->task].id,
+                                       .job = group->core.tasks[prompt->task].job.number,
+                                       .at = now - prompt->used, .until = now});
     core_charge(&group->core, 0, now, prompt->used, done ? now : NS_NEVER, sink);
     struct decision decision = core_decide(&group->core, 0, now, sink);
     prompt->used = 0;
     prompt->task = decision.task;
     prompt->changes_at = decision.wake;
-    prompt->left = decision.task == NO_INDEX ? NS_NEVER : min_i64(decision.budget, simulated_start(group, decision.task));
+    prompt->left = decision.task == NO_INDEX
+                       ? NS_NEVER
+                       : min_i64(decision.budget, simulated_start(group, decision.task));
 }
 
 static void look(struct prompt_programs *programs, ns_t now, struct sink *sink)
@@ -72,11 +89,14 @@ static void look(struct prompt_programs *programs, ns_t now, struct sink *sink)
         bool ran = group->server.may_run[URGENT];
         if (fresh)
             server_refill(&group->server, programs->items[i].terms);
-        safe = min_i64(safe, server_look(&group->server, programs->step, fresh, group->server.declared));
+        safe = min_i64(safe,
+                       server_look(&group->server, programs->step, fresh, group->server.declared));
         if (ran && !group->server.may_run[URGENT]) {
             group->throttles++;
             group->ready_at = NS_NEVER;
-            sink_emit(sink, (struct event){EVENT_THROTTLE, .cluster = group->core.cluster, .task = NO_INDEX, .at = now, .until = now - now % length + length});
+            sink_emit(sink, (struct event){EVENT_THROTTLE, .cluster = group->core.cluster,
+                                           .task = NO_INDEX, .at = now,
+                                           .until = now - now % length + length});
         }
     }
     programs->look_at = server_next_look(&programs->frame, programs->step, now, safe, fresh);
@@ -89,7 +109,8 @@ static void look(struct prompt_programs *programs, ns_t now, struct sink *sink)
 static void choose(struct prompt_programs *programs, ns_t now)
 {
     programs->running = NULL;
-    for (uint32_t i = 0; i < programs->count && !programs->running && now >= programs->look_end; i++) {
+    for (uint32_t i = 0; i < programs->count && !programs->running && now >= programs->look_end;
+         i++) {
         struct simulated_prompt *prompt = &programs->items[i];
         struct simulated_group *group = prompt->group;
         bool urgent = group->server.declared ? prompt->task != NO_INDEX : prompt->wants;
@@ -97,7 +118,8 @@ static void choose(struct prompt_programs *programs, ns_t now)
         if ((urgent || group->server.declared) && group->server.may_run[programs->urgency]) {
             programs->running = programs->last_run = prompt;
             programs->last_urgency = programs->urgency;
-            group->wait_max = max_i64(group->wait_max, now + programs->frame.switch_cost - group->ready_at);
+            group->wait_max =
+                max_i64(group->wait_max, now + programs->frame.switch_cost - group->ready_at);
             group->ready_at = NS_NEVER;
         }
     }

@@ -20,10 +20,16 @@ static struct simulated_cluster cluster_new(const struct simulator *simulator, u
 {
     const struct planned_cluster *planned = &simulator->plan->clusters[index];
     uint32_t tasks = planned->spec.task_count;
-    struct simulated_cluster cluster = {.groups = NEW_ARRAY(struct reservation *, planned->group_count), .group_count = planned->group_count, .task_count = tasks,
-                                        .tasks = NEW_ARRAY(struct simulated_task, tasks), .counters = NEW_ARRAY(struct task_counters, tasks)};
+    struct simulated_cluster cluster = {.groups =
+                                            NEW_ARRAY(struct reservation *, planned->group_count),
+                                        .group_count = planned->group_count,
+                                        .task_count = tasks,
+                                        .tasks = NEW_ARRAY(struct simulated_task, tasks),
+                                        .counters = NEW_ARRAY(struct task_counters, tasks)};
     for (uint32_t g = 0; g < cluster.group_count; g++)
-        cluster.groups[g] = &simulated_group_new(simulator->plan, index, g, simulator->scenario, simulator->now, cluster.tasks, cluster.counters)->reservation;
+        cluster.groups[g] = &simulated_group_new(simulator->plan, index, g, simulator->scenario,
+                                                 simulator->now, cluster.tasks, cluster.counters)
+                                 ->reservation;
     return cluster;
 }
 
@@ -55,7 +61,8 @@ static void start_table(struct simulator *simulator)
             struct simulated_group *group = simulated_group(&simulator->clusters[c], g);
             group->core.cluster = group->reservation.cluster = c;
             if (group->has_triggers)
-                *APPEND(struct simulated_group *, simulator->triggering, simulator->triggering_count) = group;
+                *APPEND(struct simulated_group *, simulator->triggering,
+                        simulator->triggering_count) = group;
         }
     }
     timetable_init(&simulator->timetable, plan, groups);
@@ -81,14 +88,23 @@ void simulator_init(struct simulator *simulator, const struct plan *plan, struct
                     struct sink *sink)
 {
     uint32_t cpus = plan->cpus.count;
-    *simulator = (struct simulator){.machine = {.wake = wake, .cpus = NEW_ARRAY(struct cpu_scheduler *, cpus), .cpu_count = cpus, .spare_outside_slots = true},
-                                    .plan = plan, .scenario = scenario, .sink = sink,
-                                    .clusters = NEW_ARRAY(struct simulated_cluster, plan->cluster_count),
-                                    .cpus = NEW_ARRAY(struct simulated_cpu, cpus),
-                                    .due = NEW_ARRAY(uint32_t, cpus)};
+    *simulator =
+        (struct simulator){.machine = {.wake = wake,
+                                       .cpus = NEW_ARRAY(struct cpu_scheduler *, cpus),
+                                       .cpu_count = cpus,
+                                       .spare_outside_slots = true},
+                           .plan = plan,
+                           .scenario = scenario,
+                           .sink = sink,
+                           .clusters = NEW_ARRAY(struct simulated_cluster, plan->cluster_count),
+                           .cpus = NEW_ARRAY(struct simulated_cpu, cpus),
+                           .due = NEW_ARRAY(uint32_t, cpus)};
     heap_init(&simulator->wakes, cpus);
     for (uint32_t c = 0; c < cpus; c++) {
-        simulator->cpus[c] = (struct simulated_cpu){.stamp = {stamp_cpu}, .sink = sink, .scheduler = {.machine = &simulator->machine, .index = c}};
+        simulator->cpus[c] =
+            (struct simulated_cpu){.stamp = {stamp_cpu},
+                                   .sink = sink,
+                                   .scheduler = {.machine = &simulator->machine, .index = c}};
         simulator->machine.cpus[c] = &simulator->cpus[c].scheduler;
     }
     for (uint32_t c = 0; c < plan->cluster_count; c++)
@@ -98,7 +114,11 @@ void simulator_init(struct simulator *simulator, const struct plan *plan, struct
 
 static struct moment moment_of(struct simulated_cpu *cpu, ns_t now)
 {
-    return (struct moment){.now = now, .due = now, .reached = now, .stolen = cpu->prompts.stolen, .shift = cpu->prompts.shift,
+    return (struct moment){.now = now,
+                           .due = now,
+                           .reached = now,
+                           .stolen = cpu->prompts.stolen,
+                           .shift = cpu->prompts.shift,
                            .sink = cpu->sink ? &cpu->stamp : NULL};
 }
 
@@ -109,11 +129,14 @@ static void account(struct simulated_cpu *cpu, ns_t now, bool close)
     struct moment moment = moment_of(cpu, now);
     ns_t used = max_i64(0, now - moment.stolen - ran->since);
     /* A program without tasks is taken to use all that it gets. */
-    struct reservation *user = scheduler->owner && !scheduler->owner->core && !ran->reservation ? scheduler->owner : ran->reservation;
+    struct reservation *user = scheduler->owner && !scheduler->owner->core && !ran->reservation
+                                   ? scheduler->owner
+                                   : ran->reservation;
     struct simulated_group *group = (struct simulated_group *)user;
     if (group)
         group->cpu_time += used;
-    bool done = ran->reservation && simulated_run(group, ran->task, scheduler->index, now, used);
+    bool done = ran->reservation &&
+                simulated_run(group, ran->task, scheduler->index, now, used, ran->spare);
     cpu_account(scheduler, &moment, done ? min_i64(now, cpu->finished) : NS_NEVER, 0, close);
     cpu->job_end = cpu->finished = NS_NEVER;
 }
@@ -133,7 +156,9 @@ static void decide(struct simulator *simulator, struct simulated_cpu *cpu)
     cpu->in_force = assignment->since;
     assignment->began = assignment->since + moment.stolen;
     if (assignment->reservation)
-        cpu->job_end = assignment->since + simulated_start((struct simulated_group *)assignment->reservation, assignment->task);
+        cpu->job_end =
+            assignment->since +
+            simulated_start((struct simulated_group *)assignment->reservation, assignment->task);
     cpu->alarm = cpu_alarm(scheduler, &moment).at;
 }
 
@@ -162,8 +187,11 @@ static bool is_due(struct simulated_cpu *cpu, ns_t now)
 static void sleep_until_due(struct simulator *simulator, uint32_t index)
 {
     const struct simulated_cpu *cpu = &simulator->cpus[index];
-    ns_t own = cpu->woken ? simulator->now : min_i64(cpu->alarm, cpu->job_end + cpu->prompts.stolen);
-    heap_set(&simulator->wakes, index, prompt_programs_have_cpu(&cpu->prompts) ? cpu->prompts_at : min_i64(own, cpu->prompts_at));
+    ns_t own =
+        cpu->woken ? simulator->now : min_i64(cpu->alarm, cpu->job_end + cpu->prompts.stolen);
+    heap_set(&simulator->wakes, index,
+             prompt_programs_have_cpu(&cpu->prompts) ? cpu->prompts_at
+                                                     : min_i64(own, cpu->prompts_at));
 }
 
 static uint32_t first_due(const struct simulator *simulator)
@@ -210,7 +238,8 @@ void simulator_advance(struct simulator *simulator, ns_t until)
 {
     for (;;) {
         send_triggers(simulator);
-        ns_t next = min_i64(simulator->wakes.keys[heap_first(&simulator->wakes)], simulator->next_trigger);
+        ns_t next =
+            min_i64(simulator->wakes.keys[heap_first(&simulator->wakes)], simulator->next_trigger);
         if (next >= until)
             break;
         simulator->now = next;
@@ -241,7 +270,8 @@ void simulator_adopt(struct simulator *simulator, const struct plan *plan, const
     simulator->plan = plan;
     simulator->clusters = NEW_ARRAY(struct simulated_cluster, plan->cluster_count);
     for (uint32_t c = 0; c < plan->cluster_count; c++) {
-        simulator->clusters[c] = origins[c] == NO_INDEX ? cluster_new(simulator, c) : before[origins[c]];
+        simulator->clusters[c] =
+            origins[c] == NO_INDEX ? cluster_new(simulator, c) : before[origins[c]];
         if (origins[c] != NO_INDEX)
             before[origins[c]] = (struct simulated_cluster){0};
     }
@@ -256,7 +286,8 @@ void simulator_finish(struct simulator *simulator)
     stop_table(simulator);
     for (uint32_t c = 0; c < simulator->plan->cluster_count; c++)
         for (uint32_t g = 0; g < simulator->clusters[c].group_count; g++)
-            core_finish(&simulated_group(&simulator->clusters[c], g)->core, simulator->now, simulator->sink);
+            core_finish(&simulated_group(&simulator->clusters[c], g)->core, simulator->now,
+                        simulator->sink);
 }
 
 void simulator_free(struct simulator *simulator)

@@ -4,7 +4,8 @@
 
 #include "analysis/model/memory.h"
 
-static void init_task(struct simulated_group *group, const struct cluster *spec, uint32_t index, ns_t start)
+static void init_task(struct simulated_group *group, const struct cluster *spec, uint32_t index,
+                      ns_t start)
 {
     struct core *core = &group->core;
     struct core_task *scheduled = &core->tasks[index];
@@ -12,8 +13,11 @@ static void init_task(struct simulated_group *group, const struct cluster *spec,
     bool whole = cluster_has_program(spec) || group->scenario.worst_case;
     struct simulated_task *simulated = &group->tasks[scheduled->id];
     struct task copy = task_copy(task);
-    *simulated = (struct simulated_task){.work = whole && task->spin == SPIN_DEFAULT ? task->timing.wcet : task_spin(task),
-                                         .locks = copy.locks, .lock_count = copy.lock_count, .trigger_at = NS_NEVER};
+    *simulated = (struct simulated_task){
+        .work = whole && task->spin == SPIN_DEFAULT ? task->timing.wcet : task_spin(task),
+        .locks = copy.locks,
+        .lock_count = copy.lock_count,
+        .trigger_at = NS_NEVER};
     free(copy.name);
     free(copy.match.comm);
     /* The kernel's switch to a thread is part of its job. */
@@ -32,15 +36,20 @@ static void init_task(struct simulated_group *group, const struct cluster *spec,
     core_activate(core, index, start);
 }
 
-struct simulated_group *simulated_group_new(const struct plan *plan, uint32_t cluster, uint32_t group, struct scenario scenario, ns_t now,
-                                            struct simulated_task *tasks, struct task_counters *counters)
+struct simulated_group *simulated_group_new(const struct plan *plan, uint32_t cluster,
+                                            uint32_t group, struct scenario scenario, ns_t now,
+                                            struct simulated_task *tasks,
+                                            struct task_counters *counters)
 {
     static const struct reservation_ops nothing;
     const struct cluster *spec = &plan->clusters[cluster].spec;
     const struct planned_group *planned = &plan->clusters[cluster].groups[group];
     struct simulated_group *made = NEW(struct simulated_group);
-    *made = (struct simulated_group){.tasks = tasks, .scenario = scenario, .switch_cost = plan->frame.switch_cost,
- .server = {.declared = spec->has_threads, .balance = TIME_MAX}, .ready_at = NS_NEVER};
+    *made = (struct simulated_group){.tasks = tasks,
+                                     .scenario = scenario,
+                                     .switch_cost = plan->frame.switch_cost,
+                                     .server = {.declared = spec->has_threads, .balance = TIME_MAX},
+                                     .ready_at = NS_NEVER};
     reservation_init(&made->reservation, &nothing, spec, planned->share.lanes, plan->cpus.count);
     core_init(&made->core, spec, planned, &plan->frame, counters);
     made->core.cluster = made->reservation.cluster = cluster;
@@ -72,13 +81,16 @@ static bool takes(const struct simulated_task *task, const char *lock)
 
 /* Each job that was stopped inside one of this job's locks finishes with it first, in this job's
  * time and at the price of two switches. */
-static void wait_for_holders(struct simulated_group *group, struct simulated_task *waiter, struct task_counters *counters)
+static void wait_for_holders(struct simulated_group *group, struct simulated_task *waiter,
+                             struct task_counters *counters)
 {
     for (uint32_t i = 0; waiter->lock_count && i < group->core.task_count; i++) {
         struct simulated_task *holder = &group->tasks[group->core.tasks[i].id];
-        if (holder == waiter || holder->held == 0 || holder->left <= 1 || !takes(waiter, holder->locks[holder->lock].name))
+        if (holder == waiter || holder->held == 0 || holder->left <= 1 ||
+            !takes(waiter, holder->locks[holder->lock].name))
             continue;
-        ns_t rest = min_i64(holder->locks[holder->lock].hold - holder->held, holder->left - holder->waiting - 1);
+        ns_t rest = min_i64(holder->locks[holder->lock].hold - holder->held,
+                            holder->left - holder->waiting - 1);
         holder->left -= rest;
         holder->held = 0;
         waiter->waiting += rest + 2 * group->switch_cost;
@@ -101,13 +113,14 @@ ns_t simulated_start(struct simulated_group *group, uint32_t index)
     return task->left;
 }
 
-bool simulated_run(struct simulated_group *group, uint32_t index, uint32_t cpu, ns_t now, ns_t used)
+bool simulated_run(struct simulated_group *group, uint32_t index, uint32_t cpu, ns_t now, ns_t used,
+                   bool spare)
 {
     struct simulated_task *task = &group->tasks[group->core.tasks[index].id];
     if (used <= 0)
         return false;
     if (task->cpu != NO_INDEX) {
-        task->preemptions += task->stopped_at < now - used;
+        task->preemptions += !spare && task->stopped_at < now - used;
         task->migrations += task->cpu != cpu;
     }
     task->cpu = cpu;
@@ -137,9 +150,13 @@ bool simulated_triggers(struct simulated_group *group, ns_t now, ns_t *next)
             core_trigger(core, i, now);
             task->trigger_at = NS_NEVER;
             sent = true;
-        } else if (scheduled->arrival == ARRIVAL_TRIGGERED && task->trigger_at == NS_NEVER && scheduled->next_release == NS_NEVER) {
+        } else if (scheduled->arrival == ARRIVAL_TRIGGERED && task->trigger_at == NS_NEVER &&
+                   scheduled->next_release == NS_NEVER) {
             bool delayed = group->scenario.sporadic && random_next(&core->random) % 2;
-            task->trigger_at = now + 1 + (delayed ? random_between(&core->random, 0, 2 * scheduled->timing.period) : (core->task_count + i) * group->switch_cost);
+            task->trigger_at =
+                now + 1 +
+                (delayed ? random_between(&core->random, 0, 2 * scheduled->timing.period)
+                         : (core->task_count + i) * group->switch_cost);
         }
         *next = min_i64(*next, task->trigger_at);
     }

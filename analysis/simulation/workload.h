@@ -3,8 +3,8 @@
 #ifndef MPRX_SIMULATION_WORKLOAD_H
 #define MPRX_SIMULATION_WORKLOAD_H
 
-#include "analysis/scheduler/server.h"
 #include "analysis/scheduler/reservation.h"
+#include "analysis/scheduler/server.h"
 
 struct scenario {
     bool sporadic;   /* arrivals, triggers and prompt programs' bursts come at random */
@@ -15,10 +15,11 @@ struct scenario {
 
 struct simulated_task {
     ns_t work, left;
-    int64_t job;     /* that `left` belongs to */
-    uint32_t cpu;    /* where that job last ran, or NO_INDEX */
-    ns_t stopped_at; /* and until when */
-    int64_t preemptions, migrations;
+    int64_t job;         /* that `left` belongs to */
+    uint32_t cpu;        /* where that job last ran, or NO_INDEX */
+    ns_t stopped_at;     /* and until when */
+    int64_t preemptions; /* times that it had to go on in a slot */
+    int64_t migrations;
     ns_t trigger_at;
     /* A job with locks is always inside one: it takes each in turn, for as long as it may. */
     struct lock_use *locks;
@@ -41,15 +42,19 @@ struct simulated_group {
 };
 
 /* `tasks` and `counters` are the cluster's. */
-struct simulated_group *simulated_group_new(const struct plan *plan, uint32_t cluster, uint32_t group, struct scenario scenario, ns_t now,
-                                          struct simulated_task *tasks, struct task_counters *counters);
+struct simulated_group *simulated_group_new(const struct plan *plan, uint32_t cluster,
+                                            uint32_t group, struct scenario scenario, ns_t now,
+                                            struct simulated_task *tasks,
+                                            struct task_counters *counters);
 void simulated_group_delete(struct simulated_group *group);
 
 /* A task of the core gets a CPU. Returns the time that its job still needs. */
 ns_t simulated_start(struct simulated_group *group, uint32_t index);
 /* It ran there for `used`, until `now`. True if its job is done. */
-bool simulated_run(struct simulated_group *group, uint32_t index, uint32_t cpu, ns_t now, ns_t used);
-/* Sends the triggers that are due, and says whether there were any. `next` gets the next one's time. */
+bool simulated_run(struct simulated_group *group, uint32_t index, uint32_t cpu, ns_t now, ns_t used,
+                   bool spare);
+/* Sends the triggers that are due, and says whether there were any. `next` gets the next one's
+ * time. */
 bool simulated_triggers(struct simulated_group *group, ns_t now, ns_t *next);
 
 #endif

@@ -131,7 +131,7 @@ static void on_start(void *context, const XML_Char *name, const XML_Char **attri
                     strcmp(name, "component") == 0
                         ? "give the file that CARTS reads, not its output"
                         : FORMATS_READ,
-                    "this isn't a CARTS system: its root element is <%.40s>, not <system>", name);
+                    "this is not a CARTS system: its root element is <%.40s>, not <system>", name);
     else if (reader->depth == 0 && !source->unit)
         source_fail(source, position_now(reader), "say which with --unit ns, us, ms or s",
                     "the times in a CARTS file have no unit");

@@ -1,83 +1,25 @@
 """The same self-timing workloads under mprx and under SCHED_DEADLINE, idle and under stress-ng."""
 
 import argparse
-import subprocess
-import tempfile
-from collections.abc import Iterator, Sequence
-from contextlib import contextmanager
+from collections.abc import Iterator
 from pathlib import Path
-from typing import NamedTuple
 
-from tests.harness.product import CPUS, MS, Json, measured_overheads, mprx, print_table, quantile
-from tests.harness.witnesses import TIMED_LOAD, Record, StallMeter, bursts, missed_deadlines, read_records
+from tests.harness.loads import FOREVER, Task, beside, count_misses, run_program, stress
+from tests.harness.product import CPUS, MS, Json, measured_overheads, print_table, quantile, spread
+from tests.harness.witnesses import Record, bursts
 
 SCHEDULERS = ("mprx", "deadline")
-RUNAWAY = -1
 
 
-class Task(NamedTuple):
-    """In microseconds."""
-    name: str
-    period: int
-    budget: int
-    work: int
-
-    def argument(self) -> str:
-        return ":".join(map(str, self))
-
-    def entry(self) -> Json:
-        return {"name": self.name, "period": f"{self.period}us", "wcet": f"{self.budget}us"}
-
-
-def run(scheduler: str, tasks: Sequence[Task], milliseconds: int, settings: Json, reserve: str = "") -> list[Record]:
-    """Under mprx, each group that the planner makes is one process. Empty if they aren't admitted."""
-    with tempfile.TemporaryDirectory() as name:
-        folder = Path(name)
-
-        def command(out: str, members: Sequence[Task]) -> list[str]:
-            return [TIMED_LOAD, scheduler, str(milliseconds), str(folder / out), *map(Task.argument, members)]
-
-        if scheduler == "deadline":
-            subprocess.run(command("all", tasks), check=False, stderr=subprocess.DEVNULL)
-        else:
-            plan = mprx("plan", {**settings, "tasks": [task.entry() for task in tasks]})
-            groups = {c["name"]: [task for task in tasks if task.name in c["tasks"]] for c in plan["clusters"]}
-            clusters = [{"name": group, "command": command(group, members), "tasks": [task.entry() for task in members],
-                         **({"reserve": reserve} if reserve else {})} for group, members in groups.items()]
-            mprx("run", {**settings, "frame": f"{plan['frame_ns']}ns", "clusters": clusters},
-                 "--duration", f"{2 * milliseconds + 30000}ms")
-        return [record for out in folder.iterdir() for record in read_records(out)]
-
-
-def count_misses(scheduler: str, tasks: Sequence[Task], milliseconds: int, settings: Json, scale: int = 1) -> tuple[int, int, int]:
-    """Jobs, misses, and misses that no measured stall explains."""
-    meter = StallMeter(CPUS, scale)
-    try:
-        records = run(scheduler, tasks, milliseconds, settings)
-    finally:
-        meter.stop()
-    jobs = misses = unexplained = 0
-    for task in tasks if records else ():
-        due, missed = missed_deadlines([record for record in records if record.name == task.name], task.period * 1000)
-        jobs += due
-        misses += len(missed)
-        unexplained += sum(not meter.explains(deadline, task.period * 1000) for deadline in missed)
-    return jobs, misses, unexplained
-
-
-def spread(values: Sequence[float]) -> str:
-    return " / ".join(f"{quantile(values, share) / 1000:.0f}" for share in (0.5, 0.99, 1)) if values else "refused"
-
-
-def run_alone(scheduler: str, task: Task, scale: int, settings: Json, reserve: str = "") -> list[Record]:
+def run_alone(scheduler: str, task: Task, scale: int, settings: Json, **keys: object) -> list[Record]:
     """One task, with its period as the frame."""
-    return run(scheduler, [task], 1500 + 500 * scale, {**settings, "frame": f"{task.period}us"}, reserve)
+    return run_program(scheduler, [task], 1500 + 500 * scale, {**settings, "frame": f"{task.period}us"}, keys=keys)
 
 
 def overshoots(scheduler: str, scale: int, settings: Json) -> list[int]:
     """Under mprx the slot is wide, so that the budget ends the job, not the table."""
-    task = Task("runaway", 10_000 * scale, 1000 * scale, RUNAWAY)
-    records = run_alone(scheduler, task, scale, settings, "50%")
+    task = Task("runaway", 10_000 * scale, 1000 * scale, FOREVER)
+    records = run_alone(scheduler, task, scale, settings, reserve="50%")
     return [burst.end - burst.start - scale * MS for burst in bursts(records, scale * MS)[1:-1]]
 
 
@@ -85,19 +27,6 @@ def latencies(scheduler: str, scale: int, settings: Json) -> list[int]:
     task = Task("prompt", 10_000 * scale, 1000 * scale, 100 * scale)
     records = run_alone(scheduler, task, scale, settings)
     return [record.start - record.release for record in records[1:]]
-
-
-@contextmanager
-def background(stressed: bool) -> Iterator[None]:
-    if not stressed:
-        yield
-        return
-    with subprocess.Popen(["stress-ng", "--quiet", "--cpu", "0", "--vm", "1", "--vm-bytes", "128M", "--timeout", "300",
-                           "--temp-path", tempfile.gettempdir()]) as stress:
-        try:
-            yield
-        finally:
-            stress.terminate()
 
 
 def hrtick() -> str:
@@ -130,11 +59,11 @@ def main() -> None:
     parser = argparse.ArgumentParser("demo/versus-deadline", description=__doc__)
     parser.add_argument("--scale", type=int, default=1, help="stretch all times, for an emulated host")
     scale = parser.parse_args().scale
-    settings = {"overheads": measured_overheads()}
+    settings: Json = {"cpus": CPUS, "overheads": measured_overheads()}
     print(f"{len(CPUS)} CPUs; HRTICK_DL is {hrtick()}; mprx assumes a switch of {settings['overheads']['switch']}.", flush=True)
     rows = [["figure", "host", "mprx", "SCHED_DEADLINE", "better"]]
     for stressed in (False, True):
-        with background(stressed):
+        with beside(stress(stressed)):
             rows += compare("stress-ng" if stressed else "idle", scale, settings)
     print_table("Times are median / p99 / maximum, by the workloads' own clocks", rows)
     print("\nSCHED_DEADLINE also needs no supervisor, no frame and no library.")

@@ -260,7 +260,9 @@ static void carry_out(struct dispatcher *self)
         assignment->since = max_i64(assignment->since, assignment->wake - self->moment.stolen);
     }
     self->timing.extra = closing_time(cpu);
-    lateness_record(&self->lateness, self->timing, now, &self->processors->frame, &self->ring.sink);
+    if (cpu->cursor.count || self->running)
+        lateness_record(&self->lateness, self->timing, now, &self->processors->frame,
+                        &self->ring.sink);
 }
 
 static void follow_table(struct dispatcher *self)

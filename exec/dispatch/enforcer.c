@@ -111,6 +111,9 @@ static ns_t look(struct enforcer *enforcer, ns_t now, ns_t planned)
         take(enforcer, frame->switch_cost);
     ns_t safe = look_at_all(enforcer, now, fresh, false);
     pthread_mutex_unlock(&enforcer->lock);
+    if (enforcer->prompts.count && now >= planned)
+        lateness_record(&enforcer->lateness, (struct timed_decision){.due = planned},
+                        processors_now(enforcer->processors), frame, &enforcer->ring.sink);
     if (enforcer->prompts.count == 0 &&
         !handover_is_pending(&enforcer->processors->handover, enforcer->timetable))
         return NS_NEVER;

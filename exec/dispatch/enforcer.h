@@ -4,6 +4,7 @@
 #define MPRX_DISPATCH_ENFORCER_H
 
 #include "exec/dispatch/group.h"
+#include "exec/dispatch/lateness.h"
 #include "exec/dispatch/ring.h"
 
 struct enforcer {
@@ -11,7 +12,8 @@ struct enforcer {
     struct processor *processor;
     pthread_t thread;
     struct ring ring;
-    pthread_mutex_t lock; /* shared with the CPU's dispatcher, for all below */
+    struct lateness lateness; /* of its planned looks */
+    pthread_mutex_t lock;     /* shared with the CPU's dispatcher, for all below */
     const struct timetable *timetable;
     struct prompts prompts;
     int64_t frame; /* of the last refill */

@@ -29,3 +29,11 @@ void lateness_record(struct lateness *lateness, struct timed_decision decision, 
         counter_set(decision.lead, max_i64(0, min_i64(lead, frame->switch_cost / 2)));
     }
 }
+
+void lateness_merge(struct lateness *into, const struct lateness *from)
+{
+    histogram_merge(&into->histogram, &from->histogram);
+    counter_add(&into->exceeded, counter_get(&from->exceeded));
+    counter_raise(&into->skipped_frames, counter_get(&from->skipped_frames));
+    counter_raise(&into->lead[1], counter_get(&from->lead[1]));
+}

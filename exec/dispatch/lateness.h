@@ -23,5 +23,7 @@ struct timed_decision {
 /* The decision is in force at `now`. */
 void lateness_record(struct lateness *lateness, struct timed_decision decision, ns_t now,
                      const struct frame *frame, struct sink *sink);
+/* For the figures of a CPU as a whole. */
+void lateness_merge(struct lateness *into, const struct lateness *from);
 
 #endif

@@ -24,7 +24,9 @@ static void put_dispatchers(json_object *status, const struct dispatch *dispatch
     json_object *list = put_array(status, "dispatchers");
     int64_t exceeded = 0;
     for (uint32_t i = 0; i < dispatch->count; i++) {
-        const struct lateness *lateness = &dispatch->dispatchers[i].lateness;
+        struct lateness *lateness = NEW(struct lateness);
+        lateness_merge(lateness, &dispatch->dispatchers[i].lateness);
+        lateness_merge(lateness, &dispatch->dispatchers[i].enforcer.lateness);
         json_object *item = push_object(list);
         put_int(item, "cpu", dispatch->processors.items[i].cpu);
         put_lateness(item, &lateness->histogram);
@@ -33,6 +35,7 @@ static void put_dispatchers(json_object *status, const struct dispatch *dispatch
         put_int(item, "skipped_frames", counter_get(&lateness->skipped_frames));
         histogram_merge(all, &lateness->histogram);
         exceeded += counter_get(&lateness->exceeded);
+        free(lateness);
     }
     put_lateness(status, all);
     put_int(status, "switch_exceeded", exceeded);

@@ -6,8 +6,8 @@ import sys
 from collections.abc import Callable
 from pathlib import Path
 
+from tests.bench import libmprx, live, offline, profiling, prompt
 from tests.harness.product import ROOT
-from tests.bench import live, offline
 
 
 def demo(name: str, *options: str) -> None:
@@ -20,6 +20,9 @@ def main() -> None:
         "planning": lambda: offline.planning(options.plan),
         "decisions": offline.decisions,
         "acceptance": offline.acceptance,
+        "libmprx": lambda: libmprx.versus_fifo(options.rounds),
+        "prompt": lambda: prompt.measure(options.rounds),
+        "profiling": lambda: profiling.measure(options.rounds),
         "switching": lambda: live.switching(live.host_settings()),
         "utilisation": lambda: live.utilisation(live.host_settings()),
         "avionics": live.avionics,
@@ -29,6 +32,7 @@ def main() -> None:
     }
     parser.add_argument("part", nargs="*", help=f"any of {', '.join(parts)}; all by default")
     parser.add_argument("--plan", type=Path, nargs="*", default=[], metavar="FILE", help="more systems to time")
+    parser.add_argument("--rounds", type=int, default=3, help="of the comparisons with plain SCHED_FIFO")
     parser.add_argument("--minutes", type=float, default=10, help="of the memory benchmark")
     options = parser.parse_args()
     if unknown := set(options.part) - set(parts):

@@ -7,8 +7,8 @@ import time
 from collections import Counter, defaultdict
 from pathlib import Path
 
-from tests.harness.product import BUILD, CPUS, EXAMPLES, MPRX, MS, Json, measured_overheads, mprx, print_table, quantile
-from demo.lib.versus import Task, count_misses, run, spread
+from tests.harness.loads import FOREVER, Task, count_misses, run_program
+from tests.harness.product import BUILD, CPUS, EXAMPLES, MPRX, MS, Json, measured_overheads, mprx, print_table, quantile, spread
 from tests.harness.witnesses import TIMED_LOAD, StallMeter, bursts, read_records
 
 CPU = CPUS[-1]
@@ -37,10 +37,10 @@ def dispatcher_time(process: int) -> int:
 
 
 def alternate(settings: Json, threads: int, frame: int, samples: Samples) -> None:
-    """Two programs share the CPU, each with one spinner; the first also has sleeping threads."""
+    """Two programs share the CPU, each with one spinner; both may have sleeping threads too."""
     with tempfile.TemporaryDirectory() as name:
         folder = Path(name)
-        sleepers: dict[str, list[str]] = {"a": ["sleep:0:0:0"] * (threads - 1), "b": []}
+        sleepers: dict[str, list[str]] = {who: ["sleep:0:0:0"] * (threads - 1) for who in "ab"}
         system = {**settings, "cpus": [CPU], "frame": f"{frame}ms", "clusters": [
             {"name": who, "reserve": "33%", "command": [TIMED_LOAD, "plain", f"{SECONDS}000", str(folder / who), f"{who}:0:0:-1", *more]}
             for who, more in sleepers.items()] + [{"name": "rest", "reserve": "1%"}]}
@@ -70,8 +70,8 @@ def alternate(settings: Json, threads: int, frame: int, samples: Samples) -> Non
 
 def releases(settings: Json) -> list[int]:
     """Releases that fall inside a long slot, on a CPU that the cluster keeps busy."""
-    tasks = [Task("prompt", 2350, 300, 20), Task("busy", 100_000, 45_000, -1)]
-    records = run("mprx", tasks, SECONDS * 1000, {**settings, "cpus": [CPU], "frame": "4ms"}, "")
+    tasks = [Task("prompt", 2350, 300, 20), Task("busy", 100_000, 45_000, FOREVER)]
+    records = run_program("mprx", tasks, SECONDS * 1000, {**settings, "cpus": [CPU], "frame": "4ms"}, keys={"strategy": "global"})
     busy = bursts([record for record in records if record.name == "busy"], 250_000)
     return [r.start - r.release for r in records if r.name == "prompt" and any(b.start < r.release - MS and r.release < b.end for b in busy)]
 
@@ -98,7 +98,7 @@ def switching(settings: Json) -> None:
         row("first instruction from the slot's planned start, median", one["distance"], 0.5, "≤ 0.5"),
         row("the same, p99", one["distance"], 0.99, "≤ 1.5"),
         row("libmprx release to first instruction, median", released, 0.5, "≤ 2")])
-    print_table("A switch away from a program with many threads", [
+    print_table("A switch between programs with many threads", [
         ["threads", "CPU time lost, us", "the next slot's start, us", "dispatcher's share", "decisions over the switch"]] +
         [[threads, spread(found["lost"]), spread(found["distance"]), f"{quantile(found['share'], 0.5) / 1e4:.1f}%",
           f"{quantile(found['exceeded'], 0.5) / 1e4:.1f}%"] for threads, found in by_threads.items()])

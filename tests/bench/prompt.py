@@ -59,9 +59,9 @@ def cpu_time(process: int) -> int:
 def own_share(system: Json, folder: Path) -> float:
     """Of all the supervisor's threads."""
     (folder / "system.yaml").write_text(json.dumps({"cpus": CPUS[-2:], **system}))
-    with subprocess.Popen([MPRX, "run", folder / "system.yaml", "--duration", f"{SECONDS + 3}s"],
+    with subprocess.Popen([MPRX, "run", folder / "system.yaml", "--duration", f"{SECONDS + 2}s"],
                           stdout=subprocess.DEVNULL, stderr=subprocess.DEVNULL) as supervisor:
-        time.sleep(1.5)
+        time.sleep(2.2)
         before, began = cpu_time(supervisor.pid), time.monotonic_ns()
         time.sleep(SECONDS - 1)
         return (cpu_time(supervisor.pid) - before) / (time.monotonic_ns() - began)
@@ -71,5 +71,11 @@ def own_time() -> None:
     with tempfile.TemporaryDirectory() as name:
         folder = Path(name)
         both = [{"name": each.name, "command": each.command, "reserve": each.reserve, "latency": "500us"}
-                for each in (programs.cyclictest(folder, SECONDS + 1), programs.jack(folder, SECONDS))]
-        print(f"\nWith cyclictest and jackd, both prompt and behaving, mprx itself used {own_share({'clusters': both}, folder):.2%} of a CPU.")
+                for each in (programs.cyclictest(folder, SECONDS + 2), programs.jack(folder, SECONDS + 2))]
+        shares = [own_share({"clusters": [*both, *more]}, folder) for more in ([], [{"name": "sleeper", "command": ["sleep", "9"], "reserve": "10%"}])]
+        print(f"\nWith cyclictest and jackd, both prompt and behaving, mprx itself used {shares[0]:.2%} of a CPU; with a third program in slots, {shares[1]:.2%}.")
+
+def measure(rounds: int) -> None:
+    versus_chrt(rounds)
+    containment()
+    own_time()

@@ -79,7 +79,7 @@ class Commands(Case):
 
     def test_bad_usage_exits_2_and_json_stays_one_object(self) -> None:
         cases: list[tuple[tuple[object, ...], str]] = [
-            (("paln", THREE), "mprx plan"), (("plan", THREE, "--farme", "1ms"), "--frame"), (("plan", THREE, "--cpus", "0"), "1024"),
+            (("paln", THREE), "'plan'"), (("plan", THREE, "--farme", "1ms"), "--frame"), (("plan", THREE, "--cpus", "0"), "1024"),
             (("plan", THREE, "--frame", "5"), "unit"), (("plan",), "usage"), (("plan", "absent.yaml"), "path"),
             (("plan", self.folder), "readable"), (("plan", THREE, "--svg", "absent/x.svg"), "folder")]
         for arguments, remedy in cases:
@@ -99,5 +99,5 @@ class Commands(Case):
             return self.mprx(ROOT / "exec/cli/completion.bash", MPRX, *words, prefix=("bash", "-c", script, "bash")).stdout.split()
 
         commands = complete("")
-        self.assertEqual(len(commands), 10)
+        self.assertEqual(len(commands), 11)
         self.assertEqual([word for command in commands for word in (command, *complete(command, "--")) if word not in manual], [])

@@ -1,11 +1,12 @@
 """Behaviour on a PREEMPT_RT kernel, by its own trace and log."""
 
+import json
 import re
 import time
 from pathlib import Path
 
 from tests.harness.kernel_trace import KernelTrace, Stretch, time_at_concurrency, time_within
-from tests.harness.product import CPUS, MS, Json, tasks_in_ms
+from tests.harness.product import CPUS, MPRX, MS, Json, tasks_in_ms
 from tests.harness.witnesses import StallMeter
 from tests.guest.guest import SLOW, SPINNER, GuestCase, output
 from tests.support.live import outside_slots, wait_for
@@ -23,10 +24,10 @@ class Kernel(GuestCase):
         trace = KernelTrace()
         self.addCleanup(trace.close)
         summary = self.run_for(seconds, {**SLOW, **system}, *options)
-        stretches = [stretch for stretch in trace.stop() if stretch.promoted]
+        stretches = [stretch for stretch in trace.stop() if stretch.promoted or stretch.spare]
         for cluster in summary["plan"]["clusters"]:
             own = [stretch for stretch in stretches if stretch.name in cluster["tasks"]]
-            self.assertEqual([s for s in own if outside_slots(s, summary, cluster["name"], 60 * MS)], [])
+            self.assertEqual([s for s in own if s.promoted and outside_slots(s, summary, cluster["name"], 60 * MS)], [])
             self.assertLessEqual(max(time_at_concurrency(own), default=0), cluster["concurrency"])
         return summary, stretches
 
@@ -103,3 +104,39 @@ class Kernel(GuestCase):
         self.assertEqual(limit(), 7)
         run.kill()
         self.assertTrue(wait_for(lambda: limit() > 7, 3))
+
+    def test_a_wrapped_program_that_makes_system_calls_stalls_no_neighbour(self) -> None:
+        calls = {"name": "calls", "command": ["stress-ng", "--quiet", "--dentry", "2", "--temp-path", str(self.folder)], "reserve": "55%"}
+        tasks = [{**task, "spin": "400ms"} for task in tasks_in_ms([(1000, 520, 1000)] * 2)]
+        summary, stretches = self.traced(5, {"clusters": [calls], "tasks": tasks, "strategy": "vc-idt"})
+        for task in tasks:
+            self.assertGreater(time_within([s for s in stretches if s.name == task["name"]], 0, time.monotonic_ns()), 0.95 * 2000 * MS)
+        self.assertEqual([dispatcher["skipped_frames"] for dispatcher in summary["dispatchers"]], [0, 0])
+
+    def test_another_users_program_can_lock_its_memory(self) -> None:
+        code = "import ctypes; kept = b'x' * 30_000_000; print('mlockall gave', ctypes.CDLL(None).mlockall(1))"
+        self.run_for(30, {**SLOW, "clusters": [{"name": "p", "command": ["python3", "-c", code], "user": "nobody", "reserve": "80%"}]}, status=0)
+        self.assertIn("mlockall gave 0", self.log())
+
+    def test_profiling_works_for_root_and_a_run_without_the_records_says_that_it_is_blind(self) -> None:
+        self.assertEqual(Path("/proc/sys/kernel/perf_event_paranoid").read_text(), "3\n")
+        found = json.loads(self.mprx("profile", "--json", "--", "cyclictest", "--laptop", "-q", "-p80", "-i100000", "-D4").stdout)
+        period, = (thread["period_ns"] for thread in found["threads"] if thread["priority"])
+        self.assertAlmostEqual(period, 100 * MS, delta=2 * MS)
+        blind = ("setpriv", "--bounding-set=-sys_admin,-perfmon", MPRX)
+        self.assertIn("perf_event_paranoid=2", self.mprx("profile", "true", status=3, prefix=blind).stderr)
+        self.assertIn("perf_event_paranoid=2", self.mprx("run", self.write(found["system_file"]), "--duration", "1s", prefix=blind).stderr)
+
+    def test_isolated_cpus_are_recommended_and_ordinary_threads_spread_over_them(self) -> None:
+        isolated = Path("/sys/devices/system/cpu/isolated").read_text().strip()
+        if not isolated:
+            self.skipTest("it needs `tests/guest/run isolated`")
+        self.assertIn(f"cpus: {isolated}", self.mprx("doctor").stdout)
+        self.assertIn(f"cpus: {isolated}", self.mprx("run", self.write({"clusters": [{"name": "p", "reserve": "5%"}]}), "--duration", "1s").stderr)
+        spinners = ["sh", "-c", "sha256sum /dev/zero & sha256sum /dev/zero"]
+        for cpus, keys in (("2-3", {"startup": "9s", "reserve": "5%"}), ("1-2", {"reserve": "150%"})):
+            trace = KernelTrace()
+            self.addCleanup(trace.close)
+            self.run_for(4, {**SLOW, "cpus": cpus, "clusters": [{"name": "p", "command": spinners, **keys}]}, status=0)
+            spun = [stretch for stretch in trace.stop() if stretch.name == "sha256sum"]
+            self.assertGreater(time_at_concurrency(spun).get(2, 0), 1000 * MS, cpus)

@@ -1,5 +1,6 @@
 """The installed service, under systemd."""
 
+import fcntl
 import json
 import os
 import shutil
@@ -7,7 +8,10 @@ import signal
 import time
 from pathlib import Path
 
-from tests.harness.product import Json
+from tests.harness.kernel_trace import KernelTrace, time_within
+from tests.harness.loads import Task, runaway_cluster, timed_load
+from tests.harness.product import MS, Json, quantile
+from tests.harness.witnesses import read_records
 from tests.guest.guest import SPINNER, UNIT, GuestCase, journal, output, unit
 from tests.support.case import by_name
 from tests.support.live import read_or_empty, wait_for
@@ -30,7 +34,8 @@ class Service(GuestCase):
         time.sleep(5)
         self.assertRegex(unit("StatusText"), r"2 clusters on 2 CPUs .* [1-9]\d* overruns")
         entries = output("journalctl", "-o", "json", "MPRX_EVENT=overrun", f"_PID={unit('MainPID')}").splitlines()
-        self.assertEqual((json.loads(entries[0])["MPRX_TASK"], len(entries)), ("runaway", 6))
+        self.assertEqual(json.loads(entries[0])["MPRX_TASK"], "runaway")
+        self.assertLessEqual(len(entries), 3, "a few calm lines")
 
         self.configure({**SYSTEM, "clusters": [HOG, {"name": "new", "command": ["sleep", "99"], "reserve": "10%"}]})
         output("systemctl", "reload", UNIT)
@@ -87,3 +92,34 @@ class Service(GuestCase):
         self.serve(SYSTEM)
         self.assertTrue(wait_for(Path("/var/lib/mprx/test/last.json").exists, 10))
         self.assertGreater(self.json("report", "/var/lib/mprx/test/last.json")["misses"]["own overrun"], 0)
+
+    def test_a_prompt_program_wakes_beside_a_runaway_and_one_that_spins_is_contained(self) -> None:
+        jobs = Path("/var/lib/mprx/test/jobs")
+        loop = {"name": "loop", "command": timed_load("fifo", 5000, jobs, [Task("loop", 70_000, 0, 2000, 80)]), "reserve": "20%", "latency": "30ms"}
+        spinner = {"name": "spinner", "command": ["chrt", "-f", "99", *SPINNER], "reserve": "30%", "latency": "30ms"}
+        self.serve({"frame": "500ms", "clusters": [loop, spinner, runaway_cluster(20_000, "40%")]})
+        trace = KernelTrace()
+        self.addCleanup(trace.close)
+        self.assertTrue(wait_for(lambda: read_or_empty(jobs), 30), journal())
+        spun = [stretch for stretch in trace.stop() if stretch.name == "sha256sum" and stretch.promoted]
+        self.assertAlmostEqual(time_within(spun, spun[-1].end - 3000 * MS, spun[-1].end) / (3000 * MS), 0.3, delta=0.06)
+        self.assertTrue(wait_for(lambda: len(read_records(jobs)) > 60, 5))
+        self.assertLess(quantile([job.start - job.release for job in read_records(jobs)], 0.8), 30 * MS)
+
+    def test_no_other_user_and_no_blocked_trace_can_hold_the_service_up(self) -> None:
+        self.serve(SYSTEM)
+        self.assertIn("ermission denied", output("setpriv", "--reuid=65534", "flock", "-n", "/run/mprx/cpu2.lock", "true", check=False))
+        pipe = Path("/var/lib/mprx/test/stuck")
+        os.mkfifo(pipe)
+        self.addCleanup(pipe.unlink)
+        pipe.chmod(0o666)
+        reader = os.open(pipe, os.O_RDONLY | os.O_NONBLOCK)
+        self.addCleanup(os.close, reader)
+        fcntl.fcntl(reader, fcntl.F_SETPIPE_SZ, 4096)
+        Path("/etc/mprx/test.env").write_text("MPRX_OPTIONS=--trace stuck\n")
+        self.addCleanup(Path("/etc/mprx/test.env").unlink)
+        output("systemctl", "restart", UNIT)
+        supervisor = unit("MainPID")
+        time.sleep(7)
+        self.assertEqual((unit("MainPID"), unit("SubState")), (supervisor, "running"))
+        self.assertGreater(self.json("status")["tasks"][0]["jobs"], 12)

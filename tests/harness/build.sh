@@ -3,6 +3,9 @@
 
 root=$(cd "$(dirname "${BASH_SOURCE[0]}")/../.." && pwd)
 
+libraries=(libc6-dev libyaml-dev libjson-c-dev libcsv-dev libexpat1-dev libgmp-dev libunistring-dev
+    libsystemd-dev libcap-dev libseccomp-dev liburcu-dev libcgroup-dev)
+
 as_root() {
     if ((EUID == 0)); then "$@"; else sudo "$@"; fi
 }
@@ -24,8 +27,7 @@ install_packages() {
 build() {
     local folder=$root/build/$1
     shift
-    install_packages gcc libc6-dev cmake ninja-build pkg-config libyaml-dev libjson-c-dev libcsv-dev \
-        libexpat1-dev libgmp-dev libunistring-dev libsystemd-dev libcap-dev libseccomp-dev liburcu-dev libcgroup-dev
+    install_packages gcc cmake ninja-build pkg-config "${libraries[@]}"
     mkdir -p "$folder"
     [[ -x $folder/mprx ]] || echo "Building in ${folder#"$root"/}" >&2
     if ! { cmake -S "$root" -B "$folder" -G Ninja "$@" && cmake --build "$folder"; } >"$folder/log" 2>&1; then

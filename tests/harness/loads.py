@@ -9,7 +9,7 @@ from pathlib import Path
 from typing import NamedTuple
 
 from tests.harness.product import BUILD, CPUS, EXAMPLES, Json, mprx
-from tests.harness.witnesses import TIMED_LOAD, Record, missed_deadlines, read_records
+from tests.harness.witnesses import TIMED_LOAD, Record, StallMeter, missed_deadlines, read_records
 
 RUNAWAY = str(BUILD / "demo-runaway")
 FOREVER = -1
@@ -75,14 +75,14 @@ def busy_process(milliseconds: int, cpu: int) -> list[str]:
 
 
 def run_program(scheduler: str, tasks: Sequence[Task], milliseconds: int, settings: Json | None = None,
-                runaway: bool = False, **keys: object) -> list[Record]:
+                runaway: bool = False, keys: Json | None = None) -> list[Record]:
     """All tasks are one process; `keys` go in its cluster. Empty if it isn't admitted."""
     system: Json = {"cpus": CPUS[-2:], **(settings or {})}
     with tempfile.TemporaryDirectory() as folder:
         out = Path(folder, "jobs")
         command = timed_load(scheduler, milliseconds, out, rate_monotonic(tasks))
         if scheduler == "mprx":
-            program = {"name": "program", "command": command, "tasks": [task.entry() for task in tasks], "on_exit": "stop-system", **keys}
+            program = {"name": "program", "command": command, "tasks": [task.entry() for task in tasks], "on_exit": "stop-system", **(keys or {})}
             mprx("run", {**system, "clusters": [program, *[runaway_cluster(milliseconds + 1000)] * runaway]},
                  "--duration", f"{2 * milliseconds + 30000}ms")
         else:
@@ -111,3 +111,15 @@ def tally(records: Sequence[Record], tasks: Sequence[Task]) -> Tally:
             due, missed = missed_deadlines(own, task.period * 1000)
             total = total.plus(Tally(due, len(missed)))
     return total
+
+def count_misses(scheduler: str, tasks: Sequence[Task], milliseconds: int, settings: Json, scale: int = 1) -> tuple[int, int, int]:
+    """Jobs, misses, and misses that no measured stall explains."""
+    meter = StallMeter(CPUS, scale)
+    try:
+        records = run_program(scheduler, tasks, milliseconds, settings)
+    finally:
+        meter.stop()
+    unexplained = sum(not meter.explains(deadline, task.period * 1000) for task in tasks if records
+                      for deadline in missed_deadlines([record for record in records if record.name == task.name], task.period * 1000)[1])
+    total = tally(records, tasks)
+    return total.jobs, total.misses, unexplained

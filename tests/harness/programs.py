@@ -8,7 +8,7 @@ from pathlib import Path
 from typing import NamedTuple
 
 from tests.harness.loads import RUNAWAY, beside, runaway_cluster
-from tests.harness.product import BUILD, CPUS, Json, mprx
+from tests.harness.product import BUILD, CPUS, mprx
 from tests.harness.witnesses import read_records
 
 JACK_FRAMES, JACK_RATE, JACK_WORK_US = 64, 48000, 150
@@ -80,6 +80,21 @@ def rt_app(folder: Path, seconds: int, tasks: Sequence[tuple[int, int]] = ((2000
     return Program("rt-app", ["sh", "-c", 'exec rt-app "$0" 2> /dev/null', str(file)], seconds, "50%", outcome)
 
 
+def pipewire(folder: Path, seconds: int) -> Program:
+    """The daemon, whose dummy driver runs a null sink at 256 frames. It keeps no record of its own."""
+    file = folder / "pipewire.conf"
+    file.write_text(json.dumps({
+        "context.properties": {"core.daemon": True, "support.dbus": False, "default.clock.quantum": 256},
+        "context.spa-libs": {"audio.convert.*": "audioconvert/libspa-audioconvert", "support.*": "support/libspa-support"},
+        "context.modules": [{"name": "libpipewire-module-rt", "args": {"rt.prio": 83}},
+                            *({"name": f"libpipewire-module-{name}"} for name in ("protocol-native", "spa-node-factory", "adapter"))],
+        "context.objects": [{"factory": "spa-node-factory", "args": {"factory.name": "support.node.driver", "node.name": "dummy", "priority.driver": 20000}},
+                            {"factory": "adapter", "args": {"factory.name": "support.null-audio-sink", "node.name": "sink", "media.class": "Audio/Sink",
+                                                            "node.always-process": True}}]}))
+    words = ["env", f"XDG_RUNTIME_DIR={folder}", "timeout", "--preserve-status", str(seconds), "pipewire", "-c", str(file)]
+    return Program("pipewire", words, seconds, "20%", lambda: Outcome([], 0))
+
+
 def run_plain(program: Program, runaway: bool = False) -> Outcome:
     """At the priorities that it asks for."""
     pinned = ["taskset", "-c", ",".join(map(str, CPUS[-2:]))]
@@ -88,11 +103,11 @@ def run_plain(program: Program, runaway: bool = False) -> Outcome:
     return program.outcome()
 
 
-def run_contained(program: Program, cluster: Json | None = None) -> Outcome:
-    """Under mprx and beside the runaway; prompt, unless `cluster` says something else."""
-    cluster = cluster or {"name": program.name, "command": program.command, "reserve": program.reserve, "latency": "500us"}
-    clusters = [{**cluster, "on_exit": "stop-system"}, runaway_cluster(round(1000 * program.seconds) + 1000, "50%")]
+def run_contained(program: Program) -> Outcome:
+    """As a prompt program, beside the runaway."""
+    clusters = [{"name": program.name, "command": program.command, "reserve": program.reserve, "latency": "500us", "on_exit": "stop-system"},
+                runaway_cluster(round(1000 * program.seconds) + 1000, "50%")]
     summary = mprx("run", {"cpus": CPUS[-2:], "clusters": clusters}, "--duration", f"{program.seconds + 20}s")
-    if "error" in summary and "duration_ns" not in summary:
+    if "duration_ns" not in summary:
         raise SystemExit(summary["error"])
     return program.outcome()

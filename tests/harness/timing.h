@@ -21,8 +21,10 @@ static inline int64_t now(void)
 
 static inline void sleep_until(int64_t time)
 {
-    clock_nanosleep(CLOCK_MONOTONIC, TIMER_ABSTIME,
-                    &(struct timespec){time / SECOND, time % SECOND}, NULL);
+    clock_nanosleep(
+        CLOCK_MONOTONIC, TIMER_ABSTIME,
+        &(struct timespec){.tv_sec = (time_t)(time / SECOND), .tv_nsec = (long)(time % SECOND)},
+        NULL);
 }
 
 #endif

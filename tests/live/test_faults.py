@@ -59,15 +59,16 @@ class Faults(LiveCase):
         self.run_for(0.1, {"tasks": [RUNAWAY]})
         self.assertEqual([folder for pid in supervisors for folder in cgroups_of(pid)], [])
 
-    def test_the_next_start_clears_what_a_dead_guardian_left(self) -> None:
+    def test_nothing_outlives_both_supervisor_and_guardian_and_the_next_start_tidies_up(self) -> None:
         system = {"clusters": [{"name": "p", "command": ["sh", "-c", "setsid sleep 60 & exec sleep 60"], "reserve": "5%"}]}
         run = self.start(system)
         self.assertTrue(wait_for(lambda: len(self.survivors()) == 4, 5))
+        self.assertTrue(wait_for(lambda: self.json("status")["clusters"][0]["threads"] == 2, 5))
         run.send_signal(signal.SIGSTOP)
         self.kill(self.guardian()[0])
         run.kill()
         run.wait()
-        self.assertTrue(wait_for(lambda: len(self.survivors()) == 1, 1))
+        self.assertTrue(wait_for(lambda: not self.survivors(), 1))
         self.run_for(0.1, {"tasks": [RUNAWAY]})
         self.assertEqual((self.survivors(), cgroups_of(run.pid)), ([], []))
 

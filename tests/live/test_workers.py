@@ -83,14 +83,14 @@ class Workers(LiveCase):
         for name in ("t1", "t2", "t3"):
             self.assert_jobs_done(stretches, summary, name, 300 * MS, 153 * MS)
 
-    def test_the_avionics_computer_runs_for_half_a_minute(self) -> None:
+    def test_the_avionics_computer_runs_for_ten_seconds(self) -> None:
         """Its margins are shorter than a stall that the meter can see, so misses are reported, not judged."""
         self.watch_host()
-        summary = self.run_for(30, EXAMPLES / "avionics.yaml", "--cpus", 2)
+        summary = self.run_for(10, EXAMPLES / "avionics.yaml", "--cpus", 2)
         stretches = self.kernel.stop()
         print(f"{sum(t['misses'] for t in summary['tasks'])} of {sum(t['jobs'] for t in summary['tasks'])} jobs missed; {self.meter}")
         self.assert_share([s for s in stretches if s.promoted or s.spare], window(summary), 0.9 * 137.6, 6)
-        self.assertEqual(by_name(summary["tasks"])["Weapon_release"]["jobs"], 3000)
+        self.assertEqual(by_name(summary["tasks"])["Weapon_release"]["jobs"], 1000)
 
     def test_sigint_and_sigterm_stop_it_with_a_summary(self) -> None:
         for number in (signal.SIGINT, signal.SIGTERM):

@@ -53,7 +53,7 @@ TEST(the_fast_test_agrees_with_one_that_tries_every_tick)
 {
     struct random random = seeded(0);
     uint32_t verdicts[2] = {0};
-    while (verdicts[0] < 1500 || verdicts[1] < 1500) {
+    while (verdicts[0] < case_count(1500) || verdicts[1] < case_count(1500)) {
         struct timing tasks[TASKS];
         uint32_t lanes = (uint32_t)random_between(&random, 1, 3);
         struct taskset set = {.tasks = tasks,
@@ -138,7 +138,7 @@ static bool naive_schedule(const struct system *system, bool by_laxity, ns_t dur
 TEST(the_core_schedules_as_global_edf_and_llf_do)
 {
     struct random random = seeded(2);
-    for (uint32_t round = 0; round < 3000; round++) {
+    for (uint32_t round = 0; round < case_count(3000); round++) {
         struct system system;
         system_init(&system);
         system_use_cpus(&system, (uint32_t)random_between(&random, 1, 4));

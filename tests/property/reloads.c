@@ -31,7 +31,7 @@ TEST(a_thousand_reloads_lose_no_job_of_an_unchanged_cluster)
     assert_true(plans[0].schedulable);
     simulator_init(&simulator, &plans[0], (struct scenario){.worst_case = true}, NULL);
     uint32_t refused = 0;
-    for (uint32_t reloads = 0; reloads < 1000;) {
+    for (uint32_t reloads = 0; reloads < case_count(1000);) {
         simulator_advance(&simulator, simulator.now + random_between(&random, 1, 5) * 4 * MS);
         struct plan *next = &plans[(reloads + 1) % 2];
         uint32_t *origins = NULL;

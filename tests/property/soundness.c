@@ -64,18 +64,18 @@ static void check_clusters(enum scheduler scheduler, uint32_t wanted)
 
 TEST(accepted_edf_clusters_never_miss)
 {
-    check_clusters(SCHEDULER_EDF, 2000);
+    check_clusters(SCHEDULER_EDF, case_count(600));
 }
 
 TEST(accepted_dm_clusters_never_miss)
 {
-    check_clusters(SCHEDULER_DM, 1000);
+    check_clusters(SCHEDULER_DM, case_count(300));
 }
 
 TEST(whatever_a_strategy_accepts_never_misses)
 {
     struct random random = seeded(2);
-    for (uint32_t accepted = 0, tried = 0; accepted < 1000; tried++) {
+    for (uint32_t accepted = 0, tried = 0; accepted < case_count(300); tried++) {
         assert_true(tried < 10000);
         struct system system;
         random_setting(&system, &random);

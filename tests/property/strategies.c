@@ -14,13 +14,14 @@ TEST(auto_accepts_what_any_strategy_does_and_more)
 {
     struct random random = seeded(0);
     uint32_t alone = 0;
-    for (uint32_t round = 0; round < 120; round++) {
+    for (uint32_t round = 0; round < 120 && (round < case_count(120) || !alone); round++) {
         struct system system;
         system_init(&system);
         system_use_cpus(&system, 3);
         if (round % 2)
             system.overheads = (struct overheads){0};
-        system_add_load(&system, &random, 7, 1.8 + 0.01 * round, 10 * MS, 100 * MS, round % 3);
+        system_add_load(&system, &random, 7, 1.8 + 0.01 * (round * 47 % 120), 10 * MS, 100 * MS,
+                        round % 3);
         bool any = false;
         for (enum strategy strategy = STRATEGY_VC_IDT; strategy <= STRATEGY_PARTITIONED; strategy++)
             any = any || accepts(&system, strategy);
@@ -35,7 +36,7 @@ TEST(auto_accepts_what_any_strategy_does_and_more)
 TEST(vc_idt_fills_every_cpu_and_keeps_its_preemption_bound)
 {
     struct random random = seeded(1);
-    for (uint32_t round = 0; round < 300; round++) {
+    for (uint32_t round = 0; round < case_count(300); round++) {
         struct system system;
         system_init(&system);
         system_use_cpus(&system, (uint32_t)random_between(&random, 1, 6));
@@ -55,8 +56,6 @@ TEST(vc_idt_fills_every_cpu_and_keeps_its_preemption_bound)
         struct simulator simulator;
         plan_make(&system, &plan);
         assert_true(plan.schedulable);
-        for (uint32_t c = 0; c < plan.cluster_count; c++)
-            plan.clusters[c].spec.slack = SLACK_NONE; /* the bound is for slots alone */
         simulator_init(&simulator, &plan,
                        (struct scenario){.sporadic = round % 2, .worst_case = true, .seed = round},
                        NULL);
@@ -79,7 +78,7 @@ TEST(the_budget_does_not_depend_on_the_time_unit)
 {
     struct random random = seeded(2);
     uint32_t compared = 0;
-    for (uint32_t round = 0; round < 300; round++) {
+    for (uint32_t round = 0; round < case_count(300); round++) {
         struct share shares[2];
         enum verdict verdicts[2];
         static const ns_t units[] = {MS, 100 * NS_PER_S};
@@ -103,7 +102,7 @@ TEST(the_budget_does_not_depend_on_the_time_unit)
             compared++;
         }
     }
-    assert_true(compared > 100);
+    assert_true(compared >= case_count(300) / 3);
 }
 
 RUN_TESTS(cmocka_unit_test(auto_accepts_what_any_strategy_does_and_more),

@@ -120,3 +120,9 @@ struct random seeded(uint64_t stream)
     const char *seed = getenv("MPRX_SEED");
     return (struct random){(seed ? strtoull(seed, NULL, 10) : 1) * 1000003 + stream};
 }
+
+uint32_t case_count(uint32_t usual)
+{
+    const char *percent = getenv("MPRX_CASES");
+    return percent ? (uint32_t)div_up(usual * strtoll(percent, NULL, 10), 100) : usual;
+}

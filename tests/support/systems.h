@@ -31,5 +31,7 @@ int64_t simulated_faults(const struct plan *plan, struct scenario scenario, ns_t
 
 /* MPRX_SEED replays a failure, or tries further cases. */
 struct random seeded(uint64_t stream);
+/* `usual`, or the percentage of it that MPRX_CASES gives. */
+uint32_t case_count(uint32_t usual);
 
 #endif

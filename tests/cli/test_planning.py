@@ -1,0 +1,48 @@
+"""Plans for whole programs."""
+
+from tests.harness.loads import table
+from tests.harness.product import MS, Json
+from tests.support.case import Case, by_name
+
+AUDIO: Json = {"name": "audio", "command": ["jackd"], "reserve": "30%", "latency": "300us"}
+
+
+class Planning(Case):
+    def plan(self, cpus: int, *clusters: Json, status: int = 0) -> Json:
+        return self.json("plan", self.write({"clusters": clusters}), "--cpus", cpus, status=status)
+
+    def test_published_tables_fit_as_one_program_and_as_its_threads(self) -> None:
+        for name, cpus in (("arducopter.csv", 2), ("rosace.csv", 1)):
+            for key in ("tasks", "threads"):
+                plan = self.plan(cpus, {"name": "p", "command": ["p"], key: [task.entry() for task in table(name, 1)]})
+                self.assertEqual([len(cluster["tasks"]) for cluster in plan["clusters"]], [len(table(name, 1))])
+
+    def test_a_programs_cap_holds_for_all_its_groups_and_the_remedy_can_be_followed(self) -> None:
+        program = {"name": "p", "command": ["p"], "tasks": [{"name": name, "period": "100ms", "wcet": "60ms"} for name in "ab"]}
+        self.assertEqual(len(self.plan(4, program)["clusters"][0]["groups"]), 2)
+        self.assertNotIn("ungrouped", self.plan(4, {**program, "concurrency": 1}, status=1)["remedy"])
+
+    def test_blocking_is_charged_and_explained(self) -> None:
+        def program(hold: str, name: str = "p") -> Json:
+            return {"name": name, "command": ["p"], "tasks": [
+                {"name": f"{name}-quick", "period": "7ms", "wcet": "2ms", "locks": {"state": "100us"}},
+                {"name": f"{name}-slow", "period": "50ms", "wcet": "9ms", "locks": {"state": hold}}]}
+
+        self.plan(2, program("500us"))
+        self.assertIn("state", self.plan(2, program("6ms"), status=1)["reason"])
+        self.assertIn("also taken in cluster", self.plan(2, program("1ms"), program("1ms", "q"), status=2)["error"])
+
+    def test_a_latency_that_cannot_be_met_gives_the_least_that_can(self) -> None:
+        self.assertTrue(self.plan(1, AUDIO)["clusters"][0]["prompt"])
+        least = self.plan(1, {**AUDIO, "latency": "10us"}, status=1)["least_latency_ns"]
+        self.plan(1, {**AUDIO, "latency": f"{least}ns"})
+        self.plan(1, {**AUDIO, "latency": f"{least * 9 // 10}ns"}, status=1)
+        self.assertFalse(self.plan(1, {**AUDIO, "latency": "50ms"})["clusters"][0]["prompt"])
+
+    def test_a_prompt_program_that_never_stops_gets_its_reserve_and_its_throttles_are_shown(self) -> None:
+        system = self.write({"clusters": [AUDIO], "tasks": [{"name": "t", "period": "100ms", "wcet": "20ms"}]})
+        summary = self.json("simulate", system, "--cpus", 1, "--duration", "10s", "--trace", "t.json")
+        audio = by_name(summary["clusters"])["audio"]
+        self.assertAlmostEqual(audio["cpu_ns"], 3000 * MS, delta=100 * MS)
+        self.assertEqual((self.folder / "t.json").read_text().count('"cat":"throttle"'), audio["throttles"])
+        self.assertEqual(self.json("report", "t.json")["events_unread"], 0)

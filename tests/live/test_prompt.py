@@ -1,0 +1,91 @@
+"""Unmodified programs with `latency` or `threads`, and what they see of their own scheduling."""
+
+import json
+import subprocess
+import sys
+
+from tests.harness.loads import FOREVER, Task, beside, busy_process, runaway_cluster, timed_load
+from tests.harness.product import MPRX, MS, Json, quantile
+from tests.harness.witnesses import read_records
+from tests.support.case import by_name
+from tests.support.live import SETTINGS, TWO_CPUS, LiveCase
+
+READ_BACK = """
+import errno, os
+seen = [os.sched_getscheduler(0), len(os.sched_getaffinity(0))]
+for policy, priority in ((os.SCHED_FIFO, 0), (os.SCHED_OTHER, 5), (77, 1), (os.SCHED_RR, 100), (os.SCHED_FIFO, 73)):
+    try: os.sched_setscheduler(0, policy, os.sched_param(priority))
+    except OSError as error: seen.append(errno.errorcode[error.errno])
+os.sched_setaffinity(0, [min(os.sched_getaffinity(0))])
+if os.fork() == 0: print('seen', seen, os.sched_getscheduler(0), os.sched_getparam(0), os.sched_getaffinity(0), flush=True)
+else: os.wait()
+"""
+
+
+def prompt(command: list[str], **keys: object) -> Json:
+    return {"name": "prompt", "command": command, "reserve": "30%", "latency": "1ms", **keys}
+
+
+class Prompt(LiveCase):
+    def test_a_prompt_program_wakes_at_any_point_of_the_frame_beside_a_runaway(self) -> None:
+        command = timed_load("fifo", 2000, self.folder / "jobs", [Task("loop", 7000, 0, 200, 80)])
+        system: Json = {"cpus": TWO_CPUS[:1], "frame": "100ms", "clusters": [prompt(command, on_exit="stop-system"), runaway_cluster(4000, "30%")]}
+        self.watch_host(kernel=False)
+        self.run_for(10, system)
+        delays = [job.start - job.release for job in read_records(self.folder / "jobs") if not self.meter.explains(job.start, 10 * MS)]
+        self.assertLess(quantile(delays, 0.95), MS)
+        del system["clusters"][0]["latency"]
+        self.run_for(10, system)
+        self.assertGreater(quantile([job.start - job.release for job in read_records(self.folder / "jobs")], 0.95), 10 * MS)
+        self.assertEqual(self.log().count("`latency`"), 2, "once for each cluster that asks for real time")
+
+    def test_a_prompt_program_that_forks_and_spins_gets_its_reserve_across_reloads(self) -> None:
+        spinners = ["sh", "-c", "chrt -f 99 sha256sum /dev/zero & chrt -f 98 sha256sum /dev/zero"]
+        system = {**SETTINGS, "cpus": TWO_CPUS[:1], "frame": "50ms", "clusters": [prompt(spinners)], "tasks": [{"name": "victim", "period": "200ms", "wcet": "40ms"}]}
+        self.watch_host()
+        with beside(busy_process(6000, TWO_CPUS[0])):
+            run = self.start(system, seconds=4)
+            for extra in ([{"name": "extra", "reserve": "2%"}], []):
+                self.write({**system, "clusters": [prompt(spinners), *extra]})
+                self.mprx("reload")
+            summary = self.finish(run)
+        stretches = self.kernel.stop()
+        self.assert_jobs_done(stretches, summary, "victim", 200 * MS, 36 * MS)
+        self.assert_share([s for s in stretches if s.name == "sha256sum"], (summary["epoch_ns"] + 1000 * MS, summary["epoch_ns"] + 4000 * MS), 30, 1.5)
+        self.assertGreater(by_name(summary["clusters"])["prompt"]["throttles"], 40)
+
+    def test_a_program_reads_back_what_it_would_without_mprx(self) -> None:
+        command = [sys.executable, "-c", READ_BACK]
+        plain = subprocess.run(["taskset", "-c", ",".join(map(str, TWO_CPUS)), *command], capture_output=True, text=True, check=True).stdout
+        self.assertIn("EINVAL", plain)
+        self.run_for(10, {"clusters": [{"name": "p", "command": command, "reserve": "50%"}]}, status=0)
+        self.assertIn(plain, self.log())
+
+    def test_a_limit_on_real_time_cpu_time_kills_nobody(self) -> None:
+        code = ("import resource, time\nresource.setrlimit(resource.RLIMIT_RTTIME, (50000, 50000))\n"
+                "while time.process_time() < 0.8: pass\nprint('lived')")
+        system = {"clusters": [{"name": "p", "command": [sys.executable, "-c", code], "reserve": "80%"}]}
+        self.finish(self.start(system, wait=False, prefix=("prlimit", "--rttime=50000:unlimited", MPRX)), 0)
+        self.assertIn("lived", self.log())
+        unliftable = ("prlimit", "--rttime=200000", "setpriv", "--bounding-set=-sys_resource", MPRX)
+        self.assertIn("RLIMIT_RTTIME", self.mprx("run", "system.yaml", "--duration", "50ms", prefix=unliftable).stderr)
+        self.assertIn("RLIMIT_RTTIME", self.mprx("doctor", prefix=unliftable).stdout)
+
+    def test_declared_threads_are_watched_and_each_discrepancy_is_named(self) -> None:
+        tasks = [Task("servo", 20_000, 0, 1000, 80), Task("greedy", 50_000, 0, 4000, 70), Task("hasty", 25_000, 0, 200, 60), Task("twin", 50_000, 0, 200, 50)]
+        declared = (("servo", 20, 3), ("greedy", 50, 2), ("hasty", 100, 5), ("absent", 100, 20), ("twin", 50, 2))
+        threads = [*({"name": name, "period": f"{period}ms", "wcet": f"{wcet}ms"} for name, period, wcet in declared),
+                   {"name": "other", "comm": "tw*", "period": "50ms", "wcet": "2ms"}]
+        system = {"clusters": [{"name": "p", "command": timed_load("fifo", 3000, self.folder / "jobs", tasks), "threads": threads}]}
+        seen = by_name(self.run_for(10, system, "--trace", "t.json", status=1)["tasks"])
+        self.assertAlmostEqual(seen["servo"]["jobs"], sum(job.name == "servo" for job in read_records(self.folder / "jobs")), delta=10)
+        self.assertGreater(seen["greedy"]["overruns"], 45)
+        self.assertLess(seen["servo"]["overruns"], 10)
+        for pattern in ("'absent'", r"'hasty'.* 2[45][.\d]* ms", "'other'.*also matches 'twin'"):
+            self.assertRegex(self.log(), pattern)
+        self.assertIn("servo", {event["name"] for event in json.loads((self.folder / "t.json").read_text())["traceEvents"] if event.get("cat") == "job"})
+
+    def test_on_overrun_acts_on_a_declared_thread(self) -> None:
+        command = timed_load("fifo", 9000, self.folder / "jobs", [Task("spin", 0, 0, FOREVER, 80)])
+        cluster = {"name": "p", "command": command, "on_overrun": "stop-system", "threads": [{"name": "spin", "period": "20ms", "wcet": "4ms"}]}
+        self.assertLess(self.run_for(8, {"clusters": [cluster]})["duration_ns"], 4000 * MS)
