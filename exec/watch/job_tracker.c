@@ -110,8 +110,13 @@ static void review(struct job_tracker *tracker, ns_t at)
 {
     ns_t period = tracker->timing.period;
     ns_t span = at - tracker->window.start;
-    bool even = 4 * tracker->window.most_gap < 5 * tracker->window.least_gap;
+    /* A job that blocks once is common, so two wake-ups a period must be more even than many. */
+    bool many = tracker->window.wake_ups >= 3 * tracker->window.jobs;
+    bool even = 4 * (many ? tracker->window.similar_gaps : tracker->window.even_gaps) >= 3 * tracker->window.wake_ups;
     ns_t seen = span / (even ? tracker->window.wake_ups : tracker->window.jobs);
+    /* A stall leaves a few long gaps among even ones of the right length. */
+    bool stalled = seen > period && tracker->window.last_gap < period + period / 20;
+    seen = stalled ? period : seen;
     bool steady = even || !tracker->window.skips;
     if (steady && (seen < period - period / 20 ||
                    (!tracker->sporadic && even && seen > period + period / 20)))
@@ -128,8 +133,11 @@ static void wake_up(struct job_tracker *tracker, ns_t at)
     ns_t gap = at - tracker->window.last_wake_up;
     tracker->window.last_wake_up = at;
     tracker->window.wake_ups++;
-    tracker->window.least_gap = min_i64(tracker->window.least_gap, gap);
-    tracker->window.most_gap = max_i64(tracker->window.most_gap, gap);
+    ns_t longer = max_i64(gap, tracker->window.last_gap);
+    ns_t shorter = min_i64(gap, tracker->window.last_gap);
+    tracker->window.even_gaps += longer < shorter + shorter / 4;
+    tracker->window.similar_gaps += longer < 2 * shorter;
+    tracker->window.last_gap = gap;
     tracker->awake = true;
     if (tracker->has_job && at - tracker->ended_at > period / 2) {
         finish(tracker);
@@ -146,8 +154,9 @@ static void wake_up(struct job_tracker *tracker, ns_t at)
         review(tracker, at);
     if (tracker->window.jobs++ == 0) {
         tracker->window.start = at;
-        tracker->window.wake_ups = tracker->window.skips = tracker->window.most_gap = 0;
-        tracker->window.least_gap = tracker->window.least_lateness = NS_NEVER;
+        tracker->window.wake_ups = tracker->window.skips = 0;
+        tracker->window.even_gaps = tracker->window.similar_gaps = 0;
+        tracker->window.least_lateness = NS_NEVER;
     }
     /* After whole periods without a start, nothing says whether it was late or had paused. */
     begin(tracker, tracker->off_grid || periods > 1 ? at : tracker->grid);

@@ -27,7 +27,8 @@ struct job_tracker {
     ns_t running_since; /* or NS_NEVER */
     struct {
         int64_t jobs, wake_ups, skips;
-        ns_t start, last_wake_up, least_lateness, least_gap, most_gap;
+        ns_t start, last_wake_up, least_lateness, last_gap;
+        int64_t even_gaps, similar_gaps; /* within a quarter of the one before, and within twice it */
     } window;
 };
 

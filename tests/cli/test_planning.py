@@ -44,5 +44,5 @@ class Planning(Case):
         summary = self.json("simulate", system, "--cpus", 1, "--duration", "10s", "--trace", "t.json")
         audio = by_name(summary["clusters"])["audio"]
         self.assertAlmostEqual(audio["cpu_ns"], 3000 * MS, delta=100 * MS)
-        self.assertEqual((self.folder / "t.json").read_text().count('"cat":"throttle"'), audio["throttles"])
+        self.assertEqual((self.folder / "t.json").read_text().count('"cat":"throttle"'), audio["budget_exhausted"])
         self.assertEqual(self.json("report", "t.json")["events_unread"], 0)

@@ -59,7 +59,7 @@ class Libmprx(LiveCase):
     def test_a_task_that_nobody_attached_to_fails_the_run(self) -> None:
         system = self.system([Task("servo", 50_000, 5000, FOREVER)], startup="200ms", on_exit="log", command=["sleep", "9"])
         self.run_for(1, system, status=1)
-        self.assertRegex(self.log(), "attached.*'servo'|'servo'.*attached")
+        self.assertRegex(self.log(), "'servo' has never had a thread")
         system["clusters"][0]["command"] = timed_load("mprx", 500, Path("/dev/null"), [Task("sevro", 50_000, 5000, 1000)])
         self.run_for(1, system, status=1)
         self.assertIn("'sevro'", self.log())

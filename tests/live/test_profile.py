@@ -12,7 +12,7 @@ from tests.support.live import LiveCase
 
 class Profile(LiveCase):
     def test_a_profiled_program_runs_unedited_beside_a_runaway(self) -> None:
-        tasks = [Task("twin", 40_000, 0, 2000, 80), Task("twin", 70_000, 0, 5000, 80), Task("a [b]", 100_000, 0, 3000, 60), Task("logger", 30_000, 0, 1000)]
+        tasks = [Task("twin", 40_000, 0, 2000, 80), Task("twin", 70_000, 0, 5000, 80), Task("a[b]", 100_000, 0, 3000, 60), Task("logger", 30_000, 0, 1000)]
         command = timed_load("fifo", 2500, self.folder / "jobs", tasks)
         profile = json.loads(self.mprx("profile", "--json", "--output", "p.yaml", "--margin", "50%", "--trace", "t.json", "--", *command).stdout)
         self.assertEqual([thread["kind"] for thread in profile["threads"]], ["periodic"] * 3 + ["background"])
@@ -27,7 +27,7 @@ class Profile(LiveCase):
         self.watch_host(kernel=False)
         summary = self.run_for(3.5, self.write(f"{text}- {runaway_cluster(3000, '30%')}\n"))
         self.assertTrue(all(task["jobs"] > 20 for task in summary["tasks"]), summary["tasks"])
-        _, missed = missed_deadlines([job for job in read_records(self.folder / "jobs") if job.name == "a [b]"], 100 * MS)
+        _, missed = missed_deadlines([job for job in read_records(self.folder / "jobs") if job.name == "a[b]"], 100 * MS)
         self.assertEqual([deadline for deadline in missed if not self.meter.explains(deadline, 100 * MS)], [])
 
     def test_each_failure_is_explained_and_spares_the_output(self) -> None:

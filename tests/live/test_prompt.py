@@ -37,7 +37,7 @@ class Prompt(LiveCase):
         del system["clusters"][0]["latency"]
         self.run_for(10, system)
         self.assertGreater(quantile([job.start - job.release for job in read_records(self.folder / "jobs")], 0.95), 10 * MS)
-        self.assertEqual(self.log().count("`latency`"), 2, "once for each cluster that asks for real time")
+        self.assertEqual(self.log().count("`latency: "), 2, "once for each cluster that asks for real time")
 
     def test_a_prompt_program_that_forks_and_spins_gets_its_reserve_across_reloads(self) -> None:
         spinners = ["sh", "-c", "chrt -f 99 sha256sum /dev/zero & chrt -f 98 sha256sum /dev/zero"]
@@ -52,7 +52,7 @@ class Prompt(LiveCase):
         stretches = self.kernel.stop()
         self.assert_jobs_done(stretches, summary, "victim", 200 * MS, 36 * MS)
         self.assert_share([s for s in stretches if s.name == "sha256sum"], (summary["epoch_ns"] + 1000 * MS, summary["epoch_ns"] + 4000 * MS), 30, 1.5)
-        self.assertGreater(by_name(summary["clusters"])["prompt"]["throttles"], 40)
+        self.assertGreater(by_name(summary["clusters"])["prompt"]["budget_exhausted"], 40)
 
     def test_a_program_reads_back_what_it_would_without_mprx(self) -> None:
         command = [sys.executable, "-c", READ_BACK]

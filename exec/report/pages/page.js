@@ -1,5 +1,5 @@
 'use strict';
-const [SLOT, RUN, RELEASE, DONE, OVERRUN, MISS, STALL] = [0, 1, 2, 3, 4, 5, 6];
+const [SLOT, RUN, RELEASE, DONE, OVERRUN, MISS, STALL, THROTTLE] = [0, 1, 2, 3, 4, 5, 6, 7];
 const COLOURS = ['#4477aa', '#228833', '#aa3377', '#b8860b', '#1b8a9e', '#cc5533', '#6655bb',
                  '#667722', '#885544', '#556677'];
 const [LEFT, ROW, AXIS] = [110, 74, 22];
@@ -12,7 +12,7 @@ const plans = run.plans.filter(plan => plan?.frame_ns >= 1 && plan.from_ns >= 0)
 run.end = Math.max(run.end, run.start + 1000);
 
 /* Events by CPU and kind, each list in order of time. */
-const tracks = Array.from({length: run.cpus}, () => Array.from({length: 7}, () => []));
+const tracks = Array.from({length: run.cpus}, () => Array.from({length: THROTTLE + 1}, () => []));
 const responses = run.actors.map(() => []);
 {
     const numbers = JSON.parse(element('events').textContent);
@@ -118,6 +118,7 @@ function drawCpu(pen, cpu)
             pen.fillRect(xOf(time) - width / 2, y + top, width, height);
     };
     eachVisible(track[RELEASE], event => tick(event.at, colourOf(event.actor), 65, 6, 1.5));
+    eachVisible(track[THROTTLE], event => tick(Math.max(event.at, view.from), '#cc5533', 4, 12, 2));
     eachVisible(track[STALL], event => tick(Math.max(event.at, view.from), '#000', 4, 5, 2));
     eachVisible(track[OVERRUN], event => tick(event.at, '#f90', 1, 9, 3));
     eachVisible(track[MISS], event => tick(event.at, '#d00', 1, 9, 4));
@@ -164,6 +165,7 @@ function describe(x, y)
     const phrases = [
         [MISS, e => `${name(e)} missed its deadline at ${seconds(e.at)}: ${run.causes[e.value]}`],
         [OVERRUN, e => `${name(e)} job ${e.value} overran`],
+        [THROTTLE, e => `the budget of ${name(e)} ran out, for ${brief(e.until - e.at)}`],
         [STALL, e => `the dispatcher was ${brief(e.value)} late`],
         [RELEASE, e => `${name(e)} job ${e.value} released, due ${seconds(e.at + run.actors[e.actor].deadline)}`],
         [RUN, e => `${name(e)} job ${e.value} ran for ${brief(e.until - e.at)}`],
