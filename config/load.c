@@ -81,7 +81,8 @@ bool system_parse(struct source *source, struct system *system)
         read_tree(&assembly, format);
     assembly_free(&assembly);
     if (system->cluster_count + system->task_count == 0)
-        source_fail(source, (struct position){1, 1}, "add at least one; mprx(5) has examples",
+        source_fail(source, (struct position){.line = 1, .column = 1},
+                    "add at least one; mprx(5) has examples",
                     "the file has no tasks and no clusters");
     return !source->cause;
 }

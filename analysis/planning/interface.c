@@ -18,7 +18,9 @@ static void make_supply(struct supply *supply, struct interface_method method,
 {
     if (method.supply == SUPPLY_TABLE) {
         ns_t wide = interface->lanes > 1 ? interface->frame : 0;
-        struct share share = {.lanes = interface->lanes, .wide = wide, .last = interface->budget - (interface->lanes - 1) * wide};
+        struct share share = {.lanes = interface->lanes,
+                              .wide = wide,
+                              .last = interface->budget - (interface->lanes - 1) * wide};
         supply_from_share(supply, interface->frame, &share);
     } else {
         supply_from_interface(supply, method.supply, interface->frame, interface->budget,
@@ -54,15 +56,17 @@ static struct interface search(const struct taskset *set, struct interface_metho
     uint32_t lanes = utilisation > cap ? cap + 1 : (uint32_t)(utilisation - 1e-9) + 1;
     /* Feasibility isn't monotonic in m′ under every supply, so the search is linear. */
     while (lanes <= cap &&
-           !suffices(set, method, (struct interface){frame, lanes * frame, lanes, 0}))
+           !suffices(set, method,
+                     (struct interface){.frame = frame, .budget = lanes * frame, .lanes = lanes}))
         lanes++;
     if (lanes > cap)
         return (struct interface){.frame = frame};
-    struct interface best = {frame, lanes * frame, lanes, 0};
+    struct interface best = {.frame = frame, .budget = lanes * frame, .lanes = lanes};
     /* Section 6's supply holds only above (m′ - 1)Π. */
     ns_t low = method.supply == SUPPLY_TABLE ? (lanes - 1) * frame : 0;
     while (best.budget - low > 1) {
-        struct interface middle = {frame, low + (best.budget - low) / 2, lanes, 0};
+        struct interface middle = {
+            .frame = frame, .budget = low + (best.budget - low) / 2, .lanes = lanes};
         if (suffices(set, method, middle))
             best = middle;
         else
@@ -89,7 +93,8 @@ struct interface interface_least(const struct taskset *set, struct interface_met
     struct interface found = search(&in_ticks, method, frame / tick, cap);
     free(tasks);
     ns_t horizon = found.horizon < WINDOW_MAX / tick ? found.horizon * tick : NS_NEVER;
-    return (struct interface){frame, found.budget * tick, found.lanes, horizon};
+    return (struct interface){
+        .frame = frame, .budget = found.budget * tick, .lanes = found.lanes, .horizon = horizon};
 }
 
 void interface_even_tasks(const struct interface *interface, ns_t tick, bool round_up,

@@ -126,14 +126,18 @@ bool demand_is_possible(struct demand *demand, const struct supply *supply)
     for (uint32_t i = 0; i < demand->count; i++) {
         const struct timing *task = &demand->tasks[i];
         if (task->wcet > task->deadline) {
-            demand->violation = (struct violation){i, task->deadline, task->wcet, task->deadline};
+            demand->violation = (struct violation){.task = i,
+                                                   .window = task->deadline,
+                                                   .demand = task->wcet,
+                                                   .supply = task->deadline};
             return false;
         }
     }
     ns_t needed = demand_per_frame(demand, supply->frame);
     if (needed <= supply->budget)
         return true;
-    demand->violation = (struct violation){NO_INDEX, 0, needed, supply->budget};
+    demand->violation =
+        (struct violation){.task = NO_INDEX, .demand = needed, .supply = supply->budget};
     return false;
 }
 

@@ -57,8 +57,10 @@ enum verdict dm_test_task(struct demand *demand, const struct supply *supply, ui
     ns_t deadline = demand->tasks[task].deadline;
     if (demand->work < 0)
         return VERDICT_UNKNOWN;
-    struct violation at_deadline = {task, deadline, demand_at(demand, task, deadline),
-                                    supply_at(supply, deadline)};
+    struct violation at_deadline = {.task = task,
+                                    .window = deadline,
+                                    .demand = demand_at(demand, task, deadline),
+                                    .supply = supply_at(supply, deadline)};
     if (at_deadline.demand <= at_deadline.supply)
         return VERDICT_PROVED;
     demand->violation = at_deadline;

@@ -37,7 +37,8 @@ static ns_t horizon(const struct demand *demand, const struct supply *supply)
     }
     if (load_decides)
         return 0;
-    return min_i64(hyperperiod + demand->deadline_max + supply->delay, demand_horizon(demand, supply));
+    return min_i64(hyperperiod + demand->deadline_max + supply->delay,
+                   demand_horizon(demand, supply));
 }
 
 /* The least `last` whose one-piece supply holds `need` in `window`. */
@@ -65,7 +66,8 @@ static enum verdict walk(struct demand *demand, struct supply *supply, ns_t wind
         ns_t need = demand_at(demand, &window, &task);
         ns_t given = supply_at(supply, window);
         if (need > given && !grow) {
-            demand->violation = (struct violation){task, window, need, given};
+            demand->violation =
+                (struct violation){.task = task, .window = window, .demand = need, .supply = given};
             return VERDICT_FAILED;
         }
         if (need > given) {
@@ -100,7 +102,8 @@ static enum verdict grow_until_proved(struct demand *demand, ns_t frame, struct 
 void edf_shrink(struct demand *demand, ns_t frame, struct share *share)
 {
     struct supply supply;
-    struct share bound = {.lanes = 1, .last = demand_per_frame(demand, frame), .delay = share->delay};
+    struct share bound = {
+        .lanes = 1, .last = demand_per_frame(demand, frame), .delay = share->delay};
     supply_from_share(&supply, frame, &bound);
     ns_t longest = horizon(demand, &supply);
     if (walk(demand, &supply, min_i64(longest, demand->deadline_max), &bound) == VERDICT_PROVED &&

@@ -75,7 +75,8 @@ static enum verdict walk(struct demand *demand, const struct supply *supply, uin
         ns_t need = demand_at(demand, k, t);
         ns_t given = supply_at(supply, t);
         if (need > given || work < 0 || demand->work < 0) {
-            demand->violation = (struct violation){k, t, need, given};
+            demand->violation =
+                (struct violation){.task = k, .window = t, .demand = need, .supply = given};
             *window = cleared - 1;
             return need > given ? VERDICT_FAILED : VERDICT_UNKNOWN;
         }

@@ -5,7 +5,7 @@
 static void curve_add(struct curve *curve, ns_t length, int64_t rate)
 {
     if (length > 0)
-        curve->segments[curve->count++] = (struct segment){length, rate};
+        curve->segments[curve->count++] = (struct segment){.length = length, .rate = rate};
 }
 
 void supply_from_interface(struct supply *supply, enum supply_kind kind, ns_t frame, ns_t budget,
@@ -22,7 +22,8 @@ void supply_from_interface(struct supply *supply, enum supply_kind kind, ns_t fr
 /* A lane that supplies b a frame withholds at most Π - b from the start of a window. */
 void supply_from_share(struct supply *supply, ns_t frame, const struct share *share)
 {
-    supply_from_interface(supply, SUPPLY_TABLE, frame, share_budget(share), share->lanes, share->delay);
+    supply_from_interface(supply, SUPPLY_TABLE, frame, share_budget(share), share->lanes,
+                          share->delay);
     ns_t longer = max_i64(share->wide, share->last);
     ns_t shorter = min_i64(share->wide, share->last);
     struct curve *curve = &supply->curves[supply->curve_count++];
@@ -69,7 +70,7 @@ static int64_t rate_at(const struct frame *frame, const struct slot *slots, size
 bool supply_from_slots(struct supply *supply, const struct frame *frame, uint32_t lanes,
                        const struct slot *slots, size_t count)
 {
-    struct edges edges = {2, {0, frame->length}};
+    struct edges edges = {.count = 2, .at = {0, frame->length}};
     for (size_t i = 0; i < count; i++) {
         ns_t served = min_i64(slots[i].start + frame->switch_cost, slots[i].end);
         ns_t moved = min_i64(slots[i].end + frame->switch_cost, frame->length);

@@ -8,7 +8,7 @@ void calendar_init(struct calendar *calendar, uint32_t leaves)
         calendar->width *= 2;
     calendar->nodes = NEW_ARRAY(struct calendar_node, 2 * (size_t)calendar->width);
     for (uint32_t i = 0; i < 2 * calendar->width; i++)
-        calendar->nodes[i] = (struct calendar_node){NS_NEVER, INT64_MAX};
+        calendar->nodes[i] = (struct calendar_node){.release = NS_NEVER, .key = INT64_MAX};
 }
 
 void calendar_free(struct calendar *calendar)
@@ -20,11 +20,12 @@ void calendar_set(struct calendar *calendar, uint32_t leaf, ns_t release, int64_
 {
     struct calendar_node *nodes = calendar->nodes;
     size_t at = calendar->width + leaf;
-    nodes[at] = (struct calendar_node){release, release < NS_NEVER ? key : INT64_MAX};
+    nodes[at] =
+        (struct calendar_node){.release = release, .key = release < NS_NEVER ? key : INT64_MAX};
     for (at /= 2; at > 0; at /= 2)
-        nodes[at] =
-            (struct calendar_node){min_i64(nodes[2 * at].release, nodes[2 * at + 1].release),
-                                   min_i64(nodes[2 * at].key, nodes[2 * at + 1].key)};
+        nodes[at] = (struct calendar_node){
+            .release = min_i64(nodes[2 * at].release, nodes[2 * at + 1].release),
+            .key = min_i64(nodes[2 * at].key, nodes[2 * at + 1].key)};
 }
 
 uint32_t calendar_next_leaf(const struct calendar *calendar)

@@ -17,7 +17,8 @@ struct cursor cursor_make(const struct table *table, ns_t frame, uint32_t cpu)
 {
     size_t first = first_from(table, cpu);
     size_t count = first_from(table, cpu + 1) - first;
-    return (struct cursor){count ? table->slots + first : NULL, count, 0, frame, 0};
+    return (struct cursor){
+        .slots = count ? table->slots + first : NULL, .count = count, .frame = frame};
 }
 
 struct span cursor_seek(struct cursor *cursor, ns_t now)
@@ -30,9 +31,9 @@ struct span cursor_seek(struct cursor *cursor, ns_t now)
     while (cursor->next < cursor->count && base + cursor->slots[cursor->next].end <= now)
         cursor->next++;
     if (cursor->next == cursor->count)
-        return (struct span){NULL, now, base + cursor->frame};
+        return (struct span){.slot = NULL, .start = now, .end = base + cursor->frame};
     const struct slot *slot = &cursor->slots[cursor->next];
     if (now < base + slot->start)
-        return (struct span){NULL, now, base + slot->start};
-    return (struct span){slot, base + slot->start, base + slot->end};
+        return (struct span){.slot = NULL, .start = now, .end = base + slot->start};
+    return (struct span){.slot = slot, .start = base + slot->start, .end = base + slot->end};
 }

@@ -4,8 +4,10 @@
 
 void heap_init(struct heap *heap, uint32_t capacity)
 {
-    *heap = (struct heap){NEW_ARRAY(int64_t, capacity), NEW_ARRAY(uint32_t, capacity),
-                          NEW_ARRAY(uint32_t, capacity), NEW_ARRAY(uint32_t, capacity + 1), 0};
+    *heap = (struct heap){.keys = NEW_ARRAY(int64_t, capacity),
+                          .ranks = NEW_ARRAY(uint32_t, capacity),
+                          .where = NEW_ARRAY(uint32_t, capacity),
+                          .items = NEW_ARRAY(uint32_t, capacity + 1)};
     heap->items[0] = NO_INDEX;
     for (uint32_t i = 0; i < capacity; i++) {
         heap->ranks[i] = i;

@@ -18,8 +18,8 @@ struct reader {
 
 static struct position position_now(const struct reader *reader)
 {
-    return (struct position){(uint32_t)XML_GetCurrentLineNumber(reader->parser),
-                             (uint32_t)XML_GetCurrentColumnNumber(reader->parser) + 1};
+    return (struct position){.line = (uint32_t)XML_GetCurrentLineNumber(reader->parser),
+                             .column = (uint32_t)XML_GetCurrentColumnNumber(reader->parser) + 1};
 }
 
 static const char *attribute(const XML_Char **attributes, const char *name)
@@ -115,7 +115,8 @@ static struct element read_component(struct reader *reader, const XML_Char **att
                     "this component's name is missing or already used");
     if (reader->depth > 1)
         source_note(source, position_now(reader), "the nested component is moved to the top");
-    return (struct element){text_copy(name), text_copy(scheduler ? scheduler : "EDF")};
+    return (struct element){.component = text_copy(name),
+                            .scheduler = text_copy(scheduler ? scheduler : "EDF")};
 }
 
 static void on_start(void *context, const XML_Char *name, const XML_Char **attributes)

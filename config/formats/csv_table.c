@@ -237,7 +237,8 @@ bool read_csv(struct assembly *assembly)
     struct source *source = assembly->source;
     struct header_row header = header_row_find(source);
     if (header.known == 0)
-        return source_fail(source, (struct position){1, 1}, remedy, "there is no header row");
+        return source_fail(source, (struct position){.line = 1, .column = 1}, remedy,
+                           "there is no header row");
     struct sheet sheet = {.source = source, .delimiter = header.delimiter};
     collect(&sheet, header.offset);
     survey_marks(&sheet);

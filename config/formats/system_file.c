@@ -87,7 +87,8 @@ static bool read_slack(const struct fields *fields, struct cluster *cluster)
 
 static bool read_locks(const struct fields *fields, struct task *task)
 {
-    struct fields locks = {fields->source, node_get(fields->map, "locks"), "'locks'"};
+    struct fields locks = {
+        .source = fields->source, .map = node_get(fields->map, "locks"), .what = "'locks'"};
     if (!locks.map || locks.map->kind == NODE_NULL)
         return true;
     if (locks.map->kind != NODE_MAP || locks.map->count / 2 > LOCKS_MAX)
@@ -213,8 +214,9 @@ static bool read_members(struct assembly *assembly, const struct fields *fields,
     cluster->unmodified = cluster_has_program(cluster) && tasks->count == 0;
     const struct node *list = cluster->has_threads ? threads : tasks;
     for (size_t i = 0; i < list->count; i++) {
-        struct fields task = {assembly->source, list->items[i],
-                              cluster->has_threads ? "a thread" : "a task"};
+        struct fields task = {.source = assembly->source,
+                              .map = list->items[i],
+                              .what = cluster->has_threads ? "a thread" : "a task"};
         const char *name = "";
         if (!read_name(&task, cluster->has_threads ? thread_keys : task_keys, &name) ||
             !read_task(assembly, &task, name, cluster))
@@ -229,7 +231,7 @@ static bool read_cluster(struct assembly *assembly, const struct node *node)
                                        "latency",   "background", "concurrency", "spread",
                                        "scheduler", "strategy",   WORKLOAD_KEYS, NULL};
     static const char *const truths[] = {"false", "true", NULL};
-    struct fields fields = {assembly->source, node, "a cluster"};
+    struct fields fields = {.source = assembly->source, .map = node, .what = "a cluster"};
     const char *name = "";
     struct cluster *cluster =
         read_name(&fields, keys, &name) ? assembly_add_cluster(assembly, name, node->at) : NULL;
@@ -254,7 +256,7 @@ static bool read_ungrouped(struct assembly *assembly, const struct node *node)
 {
     static const char *const keys[] = {TASK_KEYS, WORKLOAD_KEYS, NULL};
     static const char *const own_keys[] = {WORKLOAD_KEYS};
-    struct fields fields = {assembly->source, node, "a task"};
+    struct fields fields = {.source = assembly->source, .map = node, .what = "a task"};
     const char *name = "";
     if (!read_name(&fields, keys, &name))
         return false;
@@ -289,7 +291,8 @@ static bool read_cpus(const struct fields *fields, struct cpu_list *cpus)
 static bool read_overheads(const struct fields *top, struct overheads *overheads)
 {
     static const char *const keys[] = {"switch", "housekeeping", NULL};
-    struct fields fields = {top->source, node_get(top->map, "overheads"), "'overheads'"};
+    struct fields fields = {
+        .source = top->source, .map = node_get(top->map, "overheads"), .what = "'overheads'"};
     return !fields.map ||
            (fields_check(&fields, keys) &&
             field_time(&fields, "switch", TIME_OPTIONAL, &overheads->switch_cost) &&
@@ -301,7 +304,8 @@ static bool read_overheads(const struct fields *top, struct overheads *overheads
 static bool read_tuning(const struct fields *top, struct system *system)
 {
     static const char *const keys[] = {"idle_latency", NULL};
-    struct fields fields = {top->source, node_get(top->map, "tuning"), "'tuning'"};
+    struct fields fields = {
+        .source = top->source, .map = node_get(top->map, "tuning"), .what = "'tuning'"};
     system->limits_idle_latency = fields.map && node_get(fields.map, "idle_latency");
     return !fields.map ||
            (fields_check(&fields, keys) &&
@@ -314,7 +318,7 @@ const char *const system_keys[] = {"version",  "cpus",     "frame", "overheads",
 bool read_system_file(struct assembly *assembly, const struct node *root)
 {
     struct system *system = assembly->system;
-    struct fields fields = {assembly->source, root, "the system file"};
+    struct fields fields = {.source = assembly->source, .map = root, .what = "the system file"};
     const struct node *clusters = NULL;
     const struct node *tasks = NULL;
     bool read = (field_is(&fields, "version", "1") ||

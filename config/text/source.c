@@ -67,7 +67,7 @@ char *source_error(const struct source *source)
 
 struct position source_position(const struct source *source, size_t offset)
 {
-    struct position at = {1, 1};
+    struct position at = {.line = 1, .column = 1};
     for (size_t i = 0; i < offset && i < source->length; i++)
         position_advance(&at, source->text[i]);
     return at;

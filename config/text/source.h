@@ -13,7 +13,7 @@ struct position {
     uint32_t line, column;
 };
 
-#define WHOLE_FILE ((struct position){0, 0})
+#define WHOLE_FILE ((struct position){.line = 0})
 
 #define MAPPINGS_MAX 32U
 #define FORMATS_READ                                                                               \
@@ -57,7 +57,7 @@ struct position source_position(const struct source *source, size_t offset);
 static inline void position_advance(struct position *at, char byte)
 {
     if (byte == '\n')
-        *at = (struct position){at->line + 1, 1};
+        *at = (struct position){.line = at->line + 1, .column = 1};
     else if (((uint8_t)byte & 0xc0) != 0x80)
         at->column++;
 }

@@ -41,7 +41,7 @@ static char *tag_keys(struct source *source)
     FILE *out = open_memstream(&tagged, &length);
     if (!out)
         abort();
-    struct position at = {1, 1};
+    struct position at = {.line = 1, .column = 1};
     size_t nodes = 0;
     for (const char *text = source->text; *text && nodes <= NODES_MAX;) {
         const char *end = skip_opaque(text);
@@ -119,7 +119,7 @@ bool tree_from_json(struct tree *tree, struct source *source)
         json_object_put(parse(source, source->text));
     if (!source->cause) {
         json_object *root = parse(source, tagged);
-        tree->root = convert(tree, root, (struct position){1, 1});
+        tree->root = convert(tree, root, (struct position){.line = 1, .column = 1});
         json_object_put(root);
     }
     free(tagged);

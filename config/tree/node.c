@@ -5,7 +5,8 @@
 struct node *node_new(struct tree *tree, enum node_kind kind, struct position at, const char *text)
 {
     struct node *node = NEW(struct node);
-    *node = (struct node){kind, at, text_copy(text), .made_before = tree->last_made};
+    *node = (struct node){
+        .kind = kind, .at = at, .text = text_copy(text), .made_before = tree->last_made};
     tree->last_made = node;
     return node;
 }

@@ -36,7 +36,7 @@ struct builder {
 
 static struct position position_of(yaml_mark_t mark)
 {
-    return (struct position){(uint32_t)mark.line + 1, (uint32_t)mark.column + 1};
+    return (struct position){.line = (uint32_t)mark.line + 1, .column = (uint32_t)mark.column + 1};
 }
 
 static bool attach(struct builder *builder, struct node *node, struct position at, struct size size)
@@ -63,7 +63,7 @@ static bool remember(struct builder *builder, const char *name, struct node *nod
                            "more anchors than the limit of %u", ANCHORS_MAX);
     if (name)
         *APPEND(struct anchor, builder->anchors, builder->anchor_count) =
-            (struct anchor){text_copy(name), node, size};
+            (struct anchor){.name = text_copy(name), .node = node, .size = size};
     return true;
 }
 
@@ -72,7 +72,8 @@ static bool on_alias(struct builder *builder, const char *name, struct position 
     for (size_t i = builder->anchor_count; i-- > 0;) {
         const struct anchor *anchor = &builder->anchors[i];
         /* The search is charged too, so that it can't take quadratic time. */
-        struct size size = {anchor->size.nodes, anchor->size.bytes + builder->anchor_count - i};
+        struct size size = {.nodes = anchor->size.nodes,
+                            .bytes = anchor->size.bytes + builder->anchor_count - i};
         if (strcmp(anchor->name, name) == 0)
             return attach(builder, anchor->node, at, size);
     }
@@ -83,7 +84,7 @@ static bool on_alias(struct builder *builder, const char *name, struct position 
 static bool on_scalar(struct builder *builder, const yaml_event_t *event, struct position at)
 {
     const char *text = (const char *)event->data.scalar.value;
-    struct size size = {1, event->data.scalar.length};
+    struct size size = {.nodes = 1, .bytes = event->data.scalar.length};
     if (strlen(text) != size.bytes)
         return source_fail(builder->source, at, "remove it", "the text holds a zero character");
     bool empty = event->data.scalar.style == YAML_PLAIN_SCALAR_STYLE && !*text;
@@ -103,10 +104,10 @@ static bool on_start(struct builder *builder, enum node_kind kind, const yaml_ch
                            "nesting is deeper than the limit of %u levels", NESTING_MAX);
     struct size before = builder->size;
     struct node *node = node_new(builder->tree, kind, at, "");
-    if (!attach(builder, node, at, (struct size){1, 0}))
+    if (!attach(builder, node, at, (struct size){.nodes = 1}))
         return false;
     builder->levels[builder->depth++] =
-        (struct level){node, text_copy((const char *)anchor), before};
+        (struct level){.node = node, .anchor = text_copy((const char *)anchor), .before = before};
     return true;
 }
 
@@ -150,8 +151,8 @@ static bool on_end(struct builder *builder)
     struct level *level = &builder->levels[--builder->depth];
     if (level->node->kind == NODE_MAP)
         merge_defaults(level->node);
-    struct size size = {builder->size.nodes - level->before.nodes,
-                        builder->size.bytes - level->before.bytes};
+    struct size size = {.nodes = builder->size.nodes - level->before.nodes,
+                        .bytes = builder->size.bytes - level->before.bytes};
     bool remembered = remember(builder, level->anchor, level->node, size);
     free(level->anchor);
     return remembered;
@@ -222,6 +223,6 @@ bool tree_from_yaml(struct tree *tree, struct source *source)
         free(builder.anchors[i].name);
     free(builder.anchors);
     if (!tree->root)
-        tree->root = node_new(tree, NODE_MAP, (struct position){1, 1}, "");
+        tree->root = node_new(tree, NODE_MAP, (struct position){.line = 1, .column = 1}, "");
     return !source->cause;
 }

@@ -22,7 +22,10 @@ static struct interface interface_of(const struct study *study, const struct clu
 {
     if (cluster->task_count == 0 || cluster->scheduler == SCHEDULER_LLF) {
         ns_t budget = mul_div_up(cluster->reserve, frame, PPM_ONE);
-        return (struct interface){frame, budget, (uint32_t)div_up(budget, frame), NS_NEVER};
+        return (struct interface){.frame = frame,
+                                  .budget = budget,
+                                  .lanes = (uint32_t)div_up(budget, frame),
+                                  .horizon = NS_NEVER};
     }
     struct taskset set = cluster_taskset(cluster, 0);
     set.printed = study->options->printed;
@@ -43,7 +46,7 @@ static void put_root(json_object *result, const struct study *study, const struc
     struct interface interface = interface_least(set, study->method, frame, cap);
     interface_put(root, &interface);
     timings_put(root, "tasks", set->tasks, set->count);
-    struct interface_method whole_cpus = {SUPPLY_TABLE, study->method.tick, false};
+    struct interface_method whole_cpus = {.supply = SUPPLY_TABLE, .tick = study->method.tick};
     put_int(root, "cpus", interface_least(set, whole_cpus, frame, cap).lanes);
 }
 
@@ -72,7 +75,10 @@ static bool put_interfaces(json_object *result, const struct study *study)
     }
     if (feasible && root_count)
         put_root(result, study,
-                 &(struct taskset){roots, root_count, SCHEDULER_EDF, 0, study->options->printed});
+                 &(struct taskset){.tasks = roots,
+                                   .count = root_count,
+                                   .scheduler = SCHEDULER_EDF,
+                                   .printed = study->options->printed});
     free(roots);
     return feasible;
 }
@@ -131,8 +137,10 @@ static bool choose_tick(struct study *study, struct trouble *trouble)
     ns_t tick = study->method.tick;
     if (!study->frames && !study->sweep.step) {
         ns_t step = div_up(min_i64(shortest, NS_PER_S), DEFAULT_SWEEP_STEPS * tick) * tick;
-        study->sweep = (struct sweep){
-            step, max_i64(step, min_i64(shortest, DEFAULT_SWEEP_STEPS * step)), step};
+        study->sweep =
+            (struct sweep){.from = step,
+                           .to = max_i64(step, min_i64(shortest, DEFAULT_SWEEP_STEPS * step)),
+                           .step = step};
     }
     return common % tick == 0 ||
            trouble_set(trouble, EXIT_BAD_INPUT, "leave it out, or use one that does",
@@ -162,13 +170,13 @@ static json_object *result_for(const struct study *study)
 void command_interface(const struct options *options, struct outcome *outcome)
 {
     struct system system;
-    struct study study = {options, options->method, .sweep = options->sweep};
+    struct study study = {.options = options, .method = options->method, .sweep = options->sweep};
     if (load_system(options, &system, &outcome->trouble)) {
         for (uint32_t c = 0; c < system.cluster_count; c++)
             *APPEND(struct cluster, study.clusters, study.count) = system.clusters[c];
         if (system.task_count)
             *APPEND(struct cluster, study.clusters, study.count) = (struct cluster){
-                "(ungrouped)", .tasks = system.tasks, .task_count = system.task_count};
+                .name = "(ungrouped)", .tasks = system.tasks, .task_count = system.task_count};
     }
     if (study.count && choose_frames(&study, system.frame, &outcome->trouble) &&
         choose_tick(&study, &outcome->trouble)) {

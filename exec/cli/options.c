@@ -106,7 +106,7 @@ static const struct {
 
 void options_print_help(enum command command)
 {
-    struct grid grid = {"ll", {0}};
+    struct grid grid = {.alignment = "ll"};
     if (command == COMMAND_COUNT) {
         puts("Usage: mprx COMMAND [OPTIONS]\n\nRuns real-time applications side by side, each on a "
              "proved share of the CPUs.\n");
@@ -291,7 +291,8 @@ static char **read_option(struct options *options, char **at, struct trouble *tr
         set_switch(options, option);
     else if (*equals || at[1])
         read_value(options, option,
-                   &(struct argument){name, *equals ? equals + 1 : *++at, trouble});
+                   &(struct argument){
+                       .name = name, .value = *equals ? equals + 1 : *++at, .trouble = trouble});
     else
         trouble_set(trouble, EXIT_BAD_INPUT, table[option].help, "%s needs a value", name);
     free(remedy);

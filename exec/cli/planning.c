@@ -27,16 +27,23 @@ static void draw_table(const struct plan *plan, const char *path, struct trouble
     char *title = text_format(
         "One frame of %s%s", time_brief(plan->frame.length).text,
         plan->table.prompt_count ? "; prompt programs, drawn last, run at any time" : "");
-    struct chart chart = {title, &plan->cpus, plan->frame.length, NULL, 0};
+    struct chart chart = {.title = title, .rows = &plan->cpus, .length = plan->frame.length};
     for (size_t s = 0; s < plan->table.count; s++) {
         const struct slot *slot = &plan->table.slots[s];
         *APPEND(struct bar, chart.bars, chart.count) =
-            (struct bar){slot->cpu,   slot->cluster, BAR_SOLID,
-                         slot->start, slot->end,     plan->clusters[slot->cluster].spec.name};
+            (struct bar){.row = slot->cpu,
+                         .colour = slot->cluster,
+                         .style = BAR_SOLID,
+                         .start = slot->start,
+                         .end = slot->end,
+                         .name = plan->clusters[slot->cluster].spec.name};
     }
     for (uint32_t cpu = 0; cpu < plan->cpus.count && plan->frame.usable < plan->frame.length; cpu++)
-        *APPEND(struct bar, chart.bars, chart.count) = (struct bar){
-            cpu, 0, BAR_FAINT, plan->frame.usable, plan->frame.length, "housekeeping gap"};
+        *APPEND(struct bar, chart.bars, chart.count) = (struct bar){.row = cpu,
+                                                                    .style = BAR_FAINT,
+                                                                    .start = plan->frame.usable,
+                                                                    .end = plan->frame.length,
+                                                                    .name = "housekeeping gap"};
     for (size_t p = 0; p < plan->table.prompt_count; p++) {
         const struct prompt *prompt = &plan->table.prompts[p];
         ns_t start =

@@ -29,9 +29,11 @@ static void draw(struct observer *observer, const struct event *event)
         return;
     const struct cluster *cluster = &observer->plan->clusters[event->cluster].spec;
     bool is_slot = event->kind == EVENT_SLOT;
-    struct bar bar = {event->cpu,   0,
-                      BAR_SOLID,    event->at,
-                      event->until, is_slot ? cluster->name : cluster->tasks[event->task].name};
+    struct bar bar = {.row = event->cpu,
+                      .style = BAR_SOLID,
+                      .start = event->at,
+                      .end = event->until,
+                      .name = is_slot ? cluster->name : cluster->tasks[event->task].name};
     for (uint32_t c = 0; c < event->cluster; c++)
         bar.colour += observer->plan->clusters[c].spec.task_count +
                       !observer->plan->clusters[c].spec.task_count;

@@ -166,7 +166,10 @@ int mprx_wait(struct mprx_task *task, struct mprx_job *job)
         futex_wait(&shared->gate, gate, NS_NEVER);
     }
     task->job = shared->job;
-    struct mprx_job next = {task->job, shared->release, shared->deadline, overran};
+    struct mprx_job next = {.number = task->job,
+                            .release_ns = shared->release,
+                            .deadline_ns = shared->deadline,
+                            .previous_overran = overran};
     task->in_job = true;
     park(0);
     for (ns_t now = clock_now(); now < next.release_ns && next.release_ns < now + EARLY_MAX;)

@@ -51,7 +51,7 @@ static void search_folder(struct search *search, const char *folder)
 
 static int find_supervisor(const char *name, struct trouble *trouble)
 {
-    struct search search = {name, -1, 0, NULL};
+    struct search search = {.wanted = name, .fd = -1};
     struct strings folders = control_folders();
     for (size_t i = 0; i < folders.count; i++)
         search_folder(&search, folders.items[i]);

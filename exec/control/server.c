@@ -126,12 +126,12 @@ static size_t socket_fds(const struct control_socket *server, struct pollfd *fds
 {
     size_t count = 0;
     if (server->path && clock_now() >= server->closed_until)
-        fds[count++] = (struct pollfd){server->fd, POLLIN, 0};
+        fds[count++] = (struct pollfd){.fd = server->fd, .events = POLLIN};
     for (size_t i = 0; i < CONTROL_CLIENTS; i++) {
         const struct control_client *client = &server->clients[i];
         if (client->state == CLIENT_ASKING || client->state == CLIENT_ANSWERED)
-            fds[count++] =
-                (struct pollfd){client->fd, client->state == CLIENT_ASKING ? POLLIN : POLLOUT, 0};
+            fds[count++] = (struct pollfd){
+                .fd = client->fd, .events = client->state == CLIENT_ASKING ? POLLIN : POLLOUT};
     }
     return count;
 }
@@ -160,7 +160,7 @@ static void accept_one(struct control_socket *server, ns_t interval)
     }
     dismiss(place);
     server->closed_until = clock_now() + interval;
-    *place = (struct control_client){CLIENT_ASKING, fd, .since = clock_now()};
+    *place = (struct control_client){.state = CLIENT_ASKING, .fd = fd, .since = clock_now()};
 }
 
 static bool may_change(const struct control_client *client)

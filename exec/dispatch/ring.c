@@ -22,8 +22,11 @@ static void put(struct sink *sink, const struct event *event)
 void ring_init(struct ring *ring, uint32_t cpu, bool everything)
 {
     size_t capacity = everything ? 16384 : 2048;
-    *ring = (struct ring){
-        {put}, NEW_ARRAY(struct event, capacity), capacity, cpu, .everything = everything};
+    *ring = (struct ring){.sink = {put},
+                          .events = NEW_ARRAY(struct event, capacity),
+                          .capacity = capacity,
+                          .cpu = cpu,
+                          .everything = everything};
 }
 
 void ring_free(struct ring *ring)

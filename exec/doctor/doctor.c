@@ -165,7 +165,7 @@ static void measure(struct examination *examination, json_object *report, ppm_t 
 json_object *doctor_examine(const struct cpu_list *cpus)
 {
     json_object *report = json_object_new_object();
-    struct examination examination = {cpus, put_array(report, "checks"), false};
+    struct examination examination = {.cpus = cpus, .checks = put_array(report, "checks")};
     examine_privileges(&examination);
     ppm_t housekeeping = examine_kernel(&examination);
     examine_kernel_threads(&examination);

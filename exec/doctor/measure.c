@@ -57,7 +57,7 @@ static void *dispatch(void *argument)
 
 bool measure_cpu(uint32_t cpu, struct measurement *measurement)
 {
-    struct rig rig = {cpu, measurement, .granted = false};
+    struct rig rig = {.cpu = cpu, .measurement = measurement, .granted = false};
     pthread_t worker;
     pthread_t dispatcher;
     if (thread_start(&worker, work, &rig, 256 << 10) != 0)

@@ -20,7 +20,8 @@ static void demote(pid_t process, int64_t started)
     if (pidfd >= 0 && process_stat(process, STAT_STARTED) == started)
         folder_pids(&threads, "/proc/%d/task", process);
     for (size_t i = 0; i < threads.count; i++)
-        if (thread_is_ours(&(struct thread_ref){process, threads.items[i], pidfd}))
+        if (thread_is_ours(&(struct thread_ref){
+                .process = process, .thread = threads.items[i], .pidfd = pidfd}))
             thread_schedule(threads.items[i], SCHEDULING_ORDINARY);
     free(threads.items);
     fd_close(&pidfd);
@@ -82,7 +83,8 @@ static _Noreturn void guard(struct watch *watch, int line, struct cgroup_tree *c
     mlockall(MCL_CURRENT | MCL_ONFAULT);
     int64_t last[CPUS_MAX] = {0};
     uint32_t silent[CPUS_MAX] = {0};
-    while (poll(&(struct pollfd){line, POLLIN, 0}, 1, PULSE_INTERVAL / NS_PER_MS) <= 0) {
+    while (poll(&(struct pollfd){.fd = line, .events = POLLIN}, 1, PULSE_INTERVAL / NS_PER_MS) <=
+           0) {
         for (uint32_t i = 0; i < dispatchers && !watch->fired; i++) {
             int64_t pulse = counter_get(&watch->pulses[i]);
             silent[i] = pulse == last[i] && pulse != PULSE_AT_REST && clock_now() > pulse

@@ -143,7 +143,8 @@ static void sweep_memory(pid_t ending)
 
 void cgroup_tree_open(struct cgroup_tree *tree)
 {
-    *tree = (struct cgroup_tree){getpid(), cgroup_own_folder(""), .lock = -1, .error = ENOENT};
+    *tree = (struct cgroup_tree){
+        .owner = getpid(), .home = cgroup_own_folder(""), .lock = -1, .error = ENOENT};
     if (tree->home) {
         sweep(tree->home);
         tree->folder = text_format("%s/mprx.%d", tree->home, tree->owner);

@@ -115,7 +115,7 @@ static bool explain_refusal(int error, struct trouble *trouble)
 
 bool host_grants_real_time(const struct cpu_list *cpus, struct trouble *trouble)
 {
-    struct trial trial = {cpus, NO_INDEX, 0, 0};
+    struct trial trial = {.cpus = cpus, .refused_cpu = NO_INDEX};
     pthread_t thread;
     int error = thread_start(&thread, try_real_time, &trial, 256 << 10);
     if (error)
@@ -150,7 +150,8 @@ bool host_can_lock_memory(struct trouble *trouble)
 static void consider(struct kernel_share *most, ns_t kept, ns_t period, const char *mechanism)
 {
     if (period > 0 && kept > 0 && kept <= period && mul_div_up(kept, PPM_ONE, period) > most->share)
-        *most = (struct kernel_share){mul_div_up(kept, PPM_ONE, period), period, mechanism};
+        *most = (struct kernel_share){
+            .share = mul_div_up(kept, PPM_ONE, period), .period = period, .mechanism = mechanism};
 }
 
 static bool has_fair_server(void)

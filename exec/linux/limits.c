@@ -6,7 +6,7 @@
 
 static bool lift(enum __rlimit_resource resource)
 {
-    struct rlimit limit = {RLIM_INFINITY, RLIM_INFINITY};
+    struct rlimit limit = {.rlim_cur = RLIM_INFINITY, .rlim_max = RLIM_INFINITY};
     if (setrlimit(resource, &limit) == 0)
         return true;
     getrlimit(resource, &limit);

@@ -93,7 +93,7 @@ int process_signal(int pidfd, int signal)
 
 bool process_has_ended(int pidfd)
 {
-    return poll(&(struct pollfd){pidfd, POLLIN, 0}, 1, 0) > 0;
+    return poll(&(struct pollfd){.fd = pidfd, .events = POLLIN}, 1, 0) > 0;
 }
 
 cpu_set_t cpu_set_of(const struct cpu_list *cpus)

@@ -9,8 +9,9 @@ bool trouble_set(struct trouble *trouble, enum exit_status status, const char *r
     va_start(arguments, format);
     char *cause = text_vformat(format, arguments);
     va_end(arguments);
-    *trouble =
-        (struct trouble){status, text_printable(cause), remedy ? text_printable(remedy) : NULL};
+    *trouble = (struct trouble){.status = status,
+                                .cause = text_printable(cause),
+                                .remedy = remedy ? text_printable(remedy) : NULL};
     free(cause);
     return false;
 }

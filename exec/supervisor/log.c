@@ -57,7 +57,7 @@ static void line_free(const struct line *line)
 static void write_line(struct spool *spool, const void *item)
 {
     const struct line *line = item;
-    struct pollfd out = {STDERR_FILENO, POLLOUT, 0};
+    struct pollfd out = {.fd = STDERR_FILENO, .events = POLLOUT};
     if (line->event)
         sd_journal_send("MESSAGE=%s", line->text, "PRIORITY=%d", line->priority,
                         "SYSLOG_IDENTIFIER=mprx", "MPRX_EVENT=%s", line->event, "MPRX_CLUSTER=%s",

@@ -88,15 +88,15 @@ static struct arrivals wait_for_work(struct supervisor *supervisor, bool serving
     struct pollfd *fds = NEW_ARRAY(struct pollfd, clusters->count + CONTROL_FDS + 1);
     size_t control = serving ? control_fds(&supervisor->control, fds) : 0;
     size_t count = control;
-    fds[count++] = (struct pollfd){supervisor->host.signals, POLLIN, 0};
+    fds[count++] = (struct pollfd){.fd = supervisor->host.signals, .events = POLLIN};
     ns_t tick = serving && !supervisor->reloader.reload ? PROMPT_TICK : BUSY_TICK;
     for (size_t i = 0; i < clusters->count; i++) {
         struct workload *workload = clusters->items[i]->workload;
         if (workload->state <= WORKLOAD_KILLED && !workload->service.handing_over) {
-            fds[count++] =
-                (struct pollfd){workload->state < WORKLOAD_RUNNING ? workload->launch.line
-                                                                   : workload->launch.listener,
-                                POLLIN, 0};
+            fds[count++] = (struct pollfd){.fd = workload->state < WORKLOAD_RUNNING
+                                                     ? workload->launch.line
+                                                     : workload->launch.listener,
+                                           .events = POLLIN};
             tick = min_i64(tick, tick_for(supervisor, workload));
         }
     }

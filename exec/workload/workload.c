@@ -181,7 +181,7 @@ static bool adopts(const struct workload *workload)
 /* A request is in force before its caller goes on. */
 static void answer_requests(struct workload *workload)
 {
-    struct pollfd listener = {workload->launch.listener, POLLIN, 0};
+    struct pollfd listener = {.fd = workload->launch.listener, .events = POLLIN};
     for (size_t i = 0; i < ANSWERS_AT_ONCE && poll(&listener, 1, 0) > 0; i++) {
         struct sandbox_request request;
         if (!(listener.revents & POLLIN)) {

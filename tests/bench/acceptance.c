@@ -13,8 +13,10 @@ static bool accepts(const struct system *system, uint64_t seed)
     plan_make(system, &plan);
     bool accepted = plan.schedulable;
     for (uint32_t sporadic = 0; accepted && sporadic < 2; sporadic++) {
-        struct scenario scenario = {sporadic, true, plan.table.slots[seed % plan.table.count].end,
-                                    seed};
+        struct scenario scenario = {.sporadic = sporadic,
+                                    .worst_case = true,
+                                    .phase = plan.table.slots[seed % plan.table.count].end,
+                                    .seed = seed};
         if (simulated_faults(&plan, scenario, min_i64(NS_PER_S, 2000 * plan.frame.length))) {
             printf("an accepted set missed a deadline:\n%s", system_text(system));
             exit(1);

@@ -97,7 +97,7 @@ class Service(GuestCase):
         jobs = Path("/var/lib/mprx/test/jobs")
         loop = {"name": "loop", "command": timed_load("fifo", 5000, jobs, [Task("loop", 70_000, 0, 2000, 80)]), "reserve": "20%", "latency": "30ms"}
         spinner = {"name": "spinner", "command": ["chrt", "-f", "99", *SPINNER], "reserve": "30%", "latency": "30ms"}
-        self.serve({"frame": "500ms", "clusters": [loop, spinner, runaway_cluster(20_000, "40%")]})
+        self.serve({"frame": "500ms", "clusters": [loop, spinner, runaway_cluster(20_000, "15%")]})
         trace = KernelTrace()
         self.addCleanup(trace.close)
         self.assertTrue(wait_for(lambda: read_or_empty(jobs), 30), journal())

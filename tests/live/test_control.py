@@ -3,8 +3,11 @@
 import random
 import shutil
 import socket
+import sys
 import time
+from pathlib import Path
 
+from tests.harness.loads import beside
 from tests.harness.product import MPRX, MS, Json
 from tests.support.case import by_name
 from tests.support.live import SETTINGS, LiveCase, wait_for
@@ -79,6 +82,19 @@ class Control(LiveCase):
         self.assertIn("steady", self.mprx("status", prefix=nobody).stdout)
         for verb in ("stop", "reload"):
             self.assertIn("permission denied", self.mprx(verb, status=3, prefix=nobody).stderr)
+
+    def test_a_flood_of_requests_costs_little_and_cannot_push_out_a_stop(self) -> None:
+        run = self.start(system_with())
+        flood = ("import socket, sys, time\nend = time.monotonic() + 4\nwhile time.monotonic() < end:\n"
+                 " with socket.socket(socket.AF_UNIX) as s:\n  s.setblocking(False)\n"
+                 "  if s.connect_ex(sys.argv[1]) == 0: s.send(b'status\\n')\n")
+        control_thread = Path(f"/proc/{run.pid}/schedstat")
+        with beside([sys.executable, "-c", flood, str(self.folder / "run/system.sock")]):
+            before = int(control_thread.read_text().split()[0])
+            time.sleep(1)
+            self.assertLess(int(control_thread.read_text().split()[0]) - before, 250 * MS)
+            self.mprx("stop")
+        self.assertLess(self.finish(run)["duration_ns"], 3500 * MS)
 
     def test_slow_and_malformed_clients_hold_nobody_up(self) -> None:
         self.watch_host()

@@ -1,6 +1,8 @@
 /* The fast code against versions that go tick by tick and share nothing with it. */
 #include "analysis/simulation/baseline.h"
+
 #include "tests/support/testing.h"
+#include <gmp.h>
 
 #define TASKS 6
 #define NAIVE_HORIZON 1500
@@ -163,6 +165,36 @@ TEST(the_core_schedules_as_global_edf_and_llf_do)
     }
 }
 
-RUN_TESTS(cmocka_unit_test(the_fast_test_agrees_with_one_that_tries_every_tick),
+static void set_big(mpz_t big, int64_t value)
+{
+    mpz_import(big, 1, 1, sizeof value, 0, 0, &value);
+}
+
+TEST(products_of_two_times_are_exact_at_any_word_size)
+{
+    struct random random = seeded(3);
+    mpz_t product;
+    mpz_t other;
+    mpz_inits(product, other, NULL);
+    for (uint32_t round = 0; round < 20000; round++) {
+        int64_t values[3];
+        for (size_t i = 0; i < COUNT_OF(values); i++)
+            values[i] = 1 + (int64_t)(random_next(&random) >> random_between(&random, 2, 63));
+        set_big(product, values[0]);
+        set_big(other, values[1]);
+        mpz_mul(product, product, other);
+        set_big(other, values[2]);
+        (round % 2 ? mpz_cdiv_q : mpz_fdiv_q)(product, product, other);
+        set_big(other, NS_NEVER);
+        if (mpz_cmp(product, other) > 0)
+            mpz_set(product, other);
+        set_big(other, (round % 2 ? mul_div_up : mul_div_down)(values[0], values[1], values[2]));
+        assert_int_equal(mpz_cmp(product, other), 0);
+    }
+    mpz_clears(product, other, NULL);
+}
+
+RUN_TESTS(cmocka_unit_test(products_of_two_times_are_exact_at_any_word_size),
+          cmocka_unit_test(the_fast_test_agrees_with_one_that_tries_every_tick),
           cmocka_unit_test(the_supply_of_slots_is_that_of_their_worst_window),
           cmocka_unit_test(the_core_schedules_as_global_edf_and_llf_do))

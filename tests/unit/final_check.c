@@ -78,7 +78,62 @@ TEST(tasks_are_tested_on_the_slots)
     assert_refused_after(grow_a_task, OBSTACLE_DEMAND);
 }
 
-RUN_TESTS(cmocka_unit_test(two_slots_may_not_overlap),
+/* On one CPU: a prompt program, and slots for two tasks that share a lock. */
+static void assert_prompt_plan_refused_after(void (*tamper)(struct plan *))
+{
+    struct system system;
+    struct plan plan;
+    system_from_yaml(
+        &system,
+        "{frame: 20ms, clusters: [{name: p, command: [p], reserve: 20%, latency: 300us},"
+        "{name: q, command: [q], tasks: [{name: a, period: 60ms, wcet: 8ms, locks: {l: 1ms}},"
+        "{name: b, period: 90ms, wcet: 8ms, locks: {l: 1ms}}]}]}",
+        1);
+    plan_make(&system, &plan);
+    assert_true(plan.schedulable && plan.table.prompt_count == 1);
+    tamper(&plan);
+    plan_verify(&plan);
+    assert_false(plan.schedulable);
+    plan_free(&plan);
+    system_free(&system);
+}
+
+static void let_it_save_more(struct plan *plan)
+{
+    plan->table.prompts->depth += 4 * MS;
+}
+
+static void cut_its_budget(struct plan *plan)
+{
+    plan->table.prompts->budget /= 2;
+}
+
+static void ask_for_less_latency(struct plan *plan)
+{
+    plan->clusters[0].spec.latency = 150 * US;
+}
+
+static void hold_the_lock_longer(struct plan *plan)
+{
+    plan->clusters[1].spec.tasks[1].locks->hold += 2 * MS;
+}
+
+static void leave_a_task_out(struct plan *plan)
+{
+    plan->clusters[1].groups->task_count--;
+}
+
+TEST(prompt_programs_locks_and_groups_are_checked_too)
+{
+    void (*const tampers[])(struct plan *) = {let_it_save_more, cut_its_budget,
+                                              ask_for_less_latency, hold_the_lock_longer,
+                                              leave_a_task_out};
+    for (size_t i = 0; i < COUNT_OF(tampers); i++)
+        assert_prompt_plan_refused_after(tampers[i]);
+}
+
+RUN_TESTS(cmocka_unit_test(prompt_programs_locks_and_groups_are_checked_too),
+          cmocka_unit_test(two_slots_may_not_overlap),
           cmocka_unit_test(a_slot_may_not_reach_into_the_gap),
           cmocka_unit_test(slots_must_supply_the_stated_budget),
           cmocka_unit_test(a_wrapped_cluster_may_not_be_on_both_cpus),

@@ -50,9 +50,10 @@ TEST(the_printed_test_on_lsbf_gives_the_recomputed_interfaces)
         struct taskset set = cluster_taskset(&system.clusters[c], 0);
         set.printed = true;
         for (uint32_t bare = 0; bare < 2; bare++) {
-            struct interface found =
-                interface_least(&set, (struct interface_method){SUPPLY_LINEAR, MS, bare},
-                                expected[c].frame, interface_lanes_bound(&set));
+            struct interface found = interface_least(
+                &set,
+                (struct interface_method){.supply = SUPPLY_LINEAR, .tick = MS, .no_delay = bare},
+                expected[c].frame, interface_lanes_bound(&set));
             assert_near(found.budget, bare ? expected[c].without : expected[c].with_delay);
             assert_int_equal(found.lanes, expected[c].lanes);
         }
@@ -133,7 +134,7 @@ TEST(the_general_supply_is_clamped_at_zero)
 
 TEST(both_transformations_keep_the_budget)
 {
-    struct interface interface = {6 * MS, 8220 * US, 2, 0};
+    struct interface interface = {.frame = 6 * MS, .budget = 8220 * US, .lanes = 2};
     struct timing tasks[2];
     interface_even_tasks(&interface, MS, false, tasks);
     assert_true(tasks[0].wcet == 4220 * US && tasks[1].wcet == 4 * MS);

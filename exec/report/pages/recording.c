@@ -40,7 +40,7 @@ static uint32_t actor_named(struct reader *reader, bool is_task, const char *nam
         return (uint32_t)json_object_get_int64(known);
     put_int(reader->actors[is_task], name, recording->actor_count);
     *APPEND(struct actor, recording->actors, recording->actor_count) =
-        (struct actor){text_copy(name), is_task, .proved = false};
+        (struct actor){.name = text_copy(name), .is_task = is_task, .proved = false};
     return recording->actor_count - 1;
 }
 
@@ -72,7 +72,9 @@ static void read_event(struct reader *reader, const json_object *element, enum e
         recording->unread++;
         return;
     }
-    struct event event = {kind, (uint32_t)track - 1, .job = get_int(args, "job"),
+    struct event event = {.kind = kind,
+                          .cpu = (uint32_t)track - 1,
+                          .job = get_int(args, "job"),
                           .at = microseconds(element, "ts")};
     event.until = event.at + microseconds(element, "dur");
     if (kind != EVENT_STALL)
@@ -145,7 +147,8 @@ bool recording_parse(struct recording *recording, const char *path, const char *
 {
     static const char key[] = "\"traceEvents\"";
     *recording = (struct recording){.proved = true, .plans = json_object_new_array()};
-    struct reader reader = {recording, {json_object_new_object(), json_object_new_object()}, 0};
+    struct reader reader = {.recording = recording,
+                            .actors = {json_object_new_object(), json_object_new_object()}};
     const char *at = memmem(text, length < HEAD_BYTES ? length : HEAD_BYTES, key, strlen(key));
     at = at ? memchr(at, '[', (size_t)(text + length - at)) : NULL;
     if (at)

@@ -69,7 +69,8 @@ void recording_analyse(struct recording *recording)
         if (event->kind == EVENT_STALL) {
             ns_t latest =
                 max_i64(event->until, stalls.count ? stalls.items[stalls.count - 1].latest_end : 0);
-            *APPEND(struct stall, stalls.items, stalls.count) = (struct stall){latest, stalls.sum};
+            *APPEND(struct stall, stalls.items, stalls.count) =
+                (struct stall){.latest_end = latest, .sum_before = stalls.sum};
             stalls.sum = min_i64(stalls.sum + event->value, NS_NEVER);
             continue;
         }

@@ -68,7 +68,7 @@ static void add_tasks(struct grid *grid, const json_object *object, const char *
 
 static void print_transformations(const json_object *result, const json_object *root)
 {
-    struct grid grid = {"lll", {0}};
+    struct grid grid = {.alignment = "lll"};
     puts("\nAs periodic tasks (T, C, D), in ms:\n");
     grid_add(&grid, "cluster\tDefinition 2\tDefinition 3");
     for (size_t c = 0; c < get_length(result, "clusters"); c++) {
@@ -97,7 +97,7 @@ void interfaces_print(const json_object *result)
            get_bool(result, "unsound")
                ? "The printed test is UNSOUND: it accepts sets that miss deadlines.\n"
                : "");
-    struct grid grid = {"lrrrrr", {0}};
+    struct grid grid = {.alignment = "lrrrrr"};
     grid_add(&grid, "cluster\tframe\tbudget\tconcurrency\tbandwidth\thorizon");
     for (size_t c = 0; c < get_length(result, "clusters"); c++)
         add_rows(&grid, get_text(get_item(result, "clusters", c), "name"),
@@ -120,8 +120,8 @@ bool interfaces_plot(const json_object *result, const char *path, struct trouble
         all[c].name = get_text(cluster, "name");
         for (size_t i = 0; (point = point_of(cluster, i)) != NULL; i++)
             if (get_bool(point, "feasible"))
-                *APPEND(struct point, all[c].points, all[c].count) =
-                    (struct point){get_int(point, "frame_ns"), get_real(point, "bandwidth")};
+                *APPEND(struct point, all[c].points, all[c].count) = (struct point){
+                    .x = get_int(point, "frame_ns"), .y = get_real(point, "bandwidth")};
     }
     char *title = text_format("Bandwidth in CPUs against the frame (%s supply, %s test%s)",
                               get_text(result, "supply"), get_text(result, "test"),

@@ -60,7 +60,7 @@ json_object *summary_add_cluster(json_object *summary, const struct planned_clus
 static void print_tasks(const json_object *summary)
 {
     bool simulated = get_field(summary, "preemptions") != NULL;
-    struct grid grid = {simulated ? "llrrrrrrrr" : "llrrrrrr", {0}};
+    struct grid grid = {.alignment = simulated ? "llrrrrrrrr" : "llrrrrrr"};
     grid_add(&grid, "task\tcluster\tjobs\tmisses\toverruns\tmean response\tlongest\tdeadline%s",
              simulated ? "\tpreemptions\tmigrations" : "");
     for (size_t i = 0; i < get_length(summary, "tasks"); i++) {
@@ -87,7 +87,7 @@ static void print_tasks(const json_object *summary)
 static void print_clusters(const json_object *summary)
 {
     bool live = get_field(summary, "dispatchers") != NULL;
-    struct grid grid = {live ? "llrrrlrr" : "llrrr", {0}};
+    struct grid grid = {.alignment = live ? "llrrrlrr" : "llrrr"};
     grid_add(&grid, "\tcluster\tCPU time\tshare\treserved%s",
              live ? "\tstate\tthreads\trestarts" : "");
     for (size_t c = 0; c < get_length(summary, "clusters"); c++) {
@@ -147,7 +147,7 @@ static void print_notes(const json_object *summary)
 
 static void print_dispatchers(const json_object *summary)
 {
-    struct grid grid = {"lrrrrrr", {0}};
+    struct grid grid = {.alignment = "lrrrrrr"};
     grid_add(&grid,
              "dispatcher\tdecisions\tmedian lateness\tp99\tworst\tover the switch\tframes skipped");
     for (size_t i = 0; i < get_length(summary, "dispatchers"); i++) {

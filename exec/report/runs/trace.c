@@ -49,7 +49,10 @@ struct trace {
 struct trace *trace_open(const char *path, ns_t keep, bool live, struct trouble *trouble)
 {
     struct trace *trace = NEW(struct trace);
-    *trace = (struct trace){path, .live = live, .is_new = access(path, F_OK) != 0, .keep = keep,
+    *trace = (struct trace){.path = path,
+                            .live = live,
+                            .is_new = access(path, F_OK) != 0,
+                            .keep = keep,
                             .write_at = NS_NEVER};
     trace->file = fopen(path, "ae");
     if (!trace->file) {
@@ -137,7 +140,7 @@ struct named_plan *trace_describe(const struct plan *plan, const uint32_t *ids, 
     for (uint32_t c = 0; c < plan->cluster_count; c++) {
         const struct cluster *spec = &plan->clusters[c].spec;
         struct named_cluster *cluster = &named->clusters[c];
-        *cluster = (struct named_cluster){ids ? ids[c] : c, quoted(spec->name), {0}};
+        *cluster = (struct named_cluster){.id = ids ? ids[c] : c, .name = quoted(spec->name)};
         for (uint32_t i = 0; i < spec->task_count; i++)
             *APPEND(char *, cluster->tasks.items, cluster->tasks.count) =
                 quoted(spec->tasks[i].name);
