@@ -12,8 +12,8 @@ enum event_kind {
     EVENT_RELEASE, /* `until` is the deadline */
     EVENT_DONE,    /* `value` is the response time */
     EVENT_OVERRUN,
-    EVENT_MISS, /* `at` is the deadline, `until` the release, `value` whether the task overran */
-    EVENT_STALL, /* a dispatcher that was due at `at` woke at `until` */
+    EVENT_MISS,    /* `at` is the deadline, `until` the release, `value` whether the task overran */
+    EVENT_STALL,   /* a dispatcher that was due at `at` woke at `until` */
     EVENT_THROTTLE /* a prompt group's budget ran out at `at`, and it is demoted until `until` */
 };
 

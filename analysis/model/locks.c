@@ -38,7 +38,8 @@ struct locking *locking_of(const struct task *tasks, uint32_t count, ns_t switch
     for (uint32_t i = 0; i < count; i++) {
         all[i].first = i;
         for (uint32_t l = 0; l < tasks[i].lock_count; l++)
-            *APPEND(struct use, uses, use_count) = (struct use){.lock = &tasks[i].locks[l], .task = i};
+            *APPEND(struct use, uses, use_count) =
+                (struct use){.lock = &tasks[i].locks[l], .task = i};
     }
     if (!uses)
         return all;
@@ -52,7 +53,8 @@ struct locking *locking_of(const struct task *tasks, uint32_t count, ns_t switch
      * another task holds it. */
     ns_t *of_chain = NEW_ARRAY(ns_t, count);
     for (size_t u = 0; u < use_count; u++) {
-        if ((u > 0 && same_lock(uses, use_count, u - 1, u)) || !same_lock(uses, use_count, u, u + 1))
+        if ((u > 0 && same_lock(uses, use_count, u - 1, u)) ||
+            !same_lock(uses, use_count, u, u + 1))
             continue;
         of_chain[root_of(all, uses[u].task)] += uses[u].lock->hold + 2 * switch_cost;
         all[uses[u].task].blocking -= uses[u].lock->hold - uses[u + 1].lock->hold;

@@ -24,7 +24,8 @@ struct task task_copy(const struct task *task)
     struct task copy = *task;
     copy.name = text_copy(task->name);
     copy.match.comm = text_copy(task->match.comm);
-    copy.locks = task->lock_count ? memory_copy(task->locks, task->lock_count, sizeof *task->locks) : NULL;
+    copy.locks =
+        task->lock_count ? memory_copy(task->locks, task->lock_count, sizeof *task->locks) : NULL;
     for (uint32_t i = 0; i < task->lock_count; i++)
         copy.locks[i].name = text_copy(task->locks[i].name);
     return copy;
@@ -43,7 +44,8 @@ static bool locks_equal(const struct task *a, const struct task *b)
 {
     bool equal = a->lock_count == b->lock_count;
     for (uint32_t i = 0; equal && i < a->lock_count; i++)
-        equal = a->locks[i].hold == b->locks[i].hold && text_equal(a->locks[i].name, b->locks[i].name);
+        equal =
+            a->locks[i].hold == b->locks[i].hold && text_equal(a->locks[i].name, b->locks[i].name);
     return equal;
 }
 
@@ -76,7 +78,6 @@ struct strings strings_copy(const struct strings *strings)
         strings_add(&copy, strings->items[i]);
     return copy;
 }
-
 
 static bool strings_equal(const struct strings *a, const struct strings *b)
 {
@@ -123,13 +124,14 @@ bool cluster_same_workload(const struct cluster *a, const struct cluster *b)
            strings_equal(&p->env, &q->env) && text_equal(p->user, q->user) &&
            text_equal(p->workdir, q->workdir) && p->memory_max == q->memory_max &&
            p->startup == q->startup && a->has_threads == b->has_threads &&
- ((a->unmodified && !a->has_threads) || tasks_equal(a, b));
+           ((a->unmodified && !a->has_threads) || tasks_equal(a, b));
 }
 
 bool cluster_equal(const struct cluster *a, const struct cluster *b)
 {
     return cluster_same_workload(a, b) && a->concurrency == b->concurrency &&
-           a->reserve == b->reserve && a->spread == b->spread && a->latency == b->latency && a->background == b->background && a->strategy == b->strategy && tasks_equal(a, b);
+           a->reserve == b->reserve && a->spread == b->spread && a->latency == b->latency &&
+           a->background == b->background && a->strategy == b->strategy && tasks_equal(a, b);
 }
 
 static void tasks_free(struct task *tasks, uint32_t count)

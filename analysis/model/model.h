@@ -94,7 +94,8 @@ struct overheads {
     ppm_t housekeeping; /* share of each frame that every CPU leaves to the kernel */
 };
 
-#define OVERHEADS_DEFAULT ((struct overheads){.switch_cost = 100 * NS_PER_US, .housekeeping = 60000})
+#define OVERHEADS_DEFAULT                                                                          \
+    ((struct overheads){.switch_cost = 100 * NS_PER_US, .housekeeping = 60000})
 
 struct cpu_list {
     uint32_t count;
@@ -132,8 +133,8 @@ static inline bool cluster_has_jobs(const struct cluster *cluster)
     return cluster->task_count > 0 && !cluster->unmodified;
 }
 
-/* What a cluster has unless its file says otherwise. Built-in workers stand for the paper's clusters,
- * so they stay one group. */
+/* What a cluster has unless its file says otherwise. Built-in workers stand for the paper's
+ * clusters, so they stay one group. */
 static inline enum strategy cluster_default_strategy(const struct cluster *cluster)
 {
     return cluster_has_program(cluster) ? STRATEGY_AUTO : STRATEGY_GLOBAL;

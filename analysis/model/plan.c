@@ -32,7 +32,8 @@ static int64_t urgency(const struct task *task)
     return task->match.priority ? -(int64_t)task->match.priority : task->timing.deadline;
 }
 
-uint32_t thread_levels(const struct cluster *cluster, const struct planned_group *group, uint32_t most, uint32_t *levels)
+uint32_t thread_levels(const struct cluster *cluster, const struct planned_group *group,
+                       uint32_t most, uint32_t *levels)
 {
     uint32_t used = 0;
     for (int64_t last = INT64_MIN; used < most; used++) {

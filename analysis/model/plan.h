@@ -45,7 +45,8 @@ enum service {
 struct planned_group {
     enum service service;
     struct share share;
-    ns_t rest_deadline; /* SERVICE_WHOLE_CPU: the rest is released this long before its period ends */
+    ns_t rest_deadline; /* SERVICE_WHOLE_CPU: the rest is released this long before its period ends
+                         */
     uint32_t *tasks;    /* indices into the cluster's */
     uint32_t task_count;
 };
@@ -56,8 +57,8 @@ struct planned_cluster {
     uint32_t group_count;
     uint32_t concurrency; /* the most CPUs that it can have at once */
     ns_t latency;         /* the longest that its most urgent thread waits */
-    bool grouped; /* made from ungrouped tasks */
-    bool proved;  /* on its own slots */
+    bool grouped;         /* made from ungrouped tasks */
+    bool proved;          /* on its own slots */
 };
 
 struct plan {
@@ -71,7 +72,7 @@ struct plan {
     struct planned_cluster *clusters;
     uint32_t cluster_count;
     struct strings unread; /* as in its system */
-    struct table table; /* empty unless the plan fits or has been squeezed */
+    struct table table;    /* empty unless the plan fits or has been squeezed */
 };
 
 struct planned_group group_copy(const struct planned_group *group);
@@ -82,7 +83,8 @@ uint32_t cluster_lanes(const struct planned_cluster *cluster);
 /* The level of each of a group's threads, from 0 for the most urgent, in the program's own order of
  * priorities or else by deadline. With more than `most` levels, the least urgent share one. Returns
  * how many are used. */
-uint32_t thread_levels(const struct cluster *cluster, const struct planned_group *group, uint32_t most, uint32_t *levels);
+uint32_t thread_levels(const struct cluster *cluster, const struct planned_group *group,
+                       uint32_t most, uint32_t *levels);
 
 /* Table time in a frame, on all CPUs, that no slot takes and the kernel isn't owed. */
 ns_t plan_headroom(const struct plan *plan);

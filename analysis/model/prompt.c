@@ -25,7 +25,8 @@ int64_t prompt_looks(const struct frame *frame, ns_t window)
 
 ns_t prompt_demand(const struct frame *frame, const struct prompt *prompt, ns_t window)
 {
-    return prompt->depth + overdraft(frame) + mul_div_up(div_up(window, frame->length), prompt->budget, 1);
+    return prompt->depth + overdraft(frame) +
+           mul_div_up(div_up(window, frame->length), prompt->budget, 1);
 }
 
 struct prompt_load prompt_load(const struct frame *frame, struct prompts prompts)
@@ -50,7 +51,8 @@ struct prompt_load prompt_load(const struct frame *frame, struct prompts prompts
     load.limit = min_i64(frame->usable - steady, end - load.delay);
     ns_t owed = frame_kernel_time(frame);
     if (owed > 0)
-        load.limit = frames ? min_i64(load.limit, end - steady - div_up(owed + surplus, frames)) : 0;
+        load.limit =
+            frames ? min_i64(load.limit, end - steady - div_up(owed + surplus, frames)) : 0;
     load.limit = max_i64(0, load.limit);
     return load;
 }

@@ -10,7 +10,8 @@
 #define SLOT_LEVELS 13U
 /* A prompt group keeps one level for its other threads, and leaves some to its neighbours. */
 #define PROMPT_THREAD_LEVELS 19U
-/* Each frame pays for this many wake-ups that prompt groups cause. Further ones are their own use. */
+/* Each frame pays for this many wake-ups that prompt groups cause. Further ones are their own use.
+ */
 #define FREE_WAKE_UPS 4
 
 struct prompt_load {

@@ -15,7 +15,8 @@ static int compare_prompts(const void *left, const void *right)
     const struct prompt *b = right;
     if (a->cpu != b->cpu)
         return compare_i64(a->cpu, b->cpu);
-    return a->latency != b->latency ? compare_i64(a->latency, b->latency) : compare_i64(a->cluster, b->cluster);
+    return a->latency != b->latency ? compare_i64(a->latency, b->latency)
+                                    : compare_i64(a->cluster, b->cluster);
 }
 
 void table_sort(struct table *table)

@@ -56,7 +56,12 @@ static void narrow_windows(struct search *search)
 static void shrink_by_task(struct demand *demand, ns_t frame, int64_t precision,
                            struct share *share)
 {
-    struct search search = {.demand = demand, .frame = frame, .share = *share, .enough = share->last, .longest = NS_NEVER, .precision = precision};
+    struct search search = {.demand = demand,
+                            .frame = frame,
+                            .share = *share,
+                            .enough = share->last,
+                            .longest = NS_NEVER,
+                            .precision = precision};
     ns_t needed = demand_per_frame(demand, frame) - (share->lanes - 1) * share->wide;
     search.share.last = min_i64(share->last, max_i64(1, needed));
     /* The largest job decides the long windows, so it goes first. */

@@ -10,8 +10,6 @@ bool timing_is_heavy(const struct timing *timing, uint32_t cpus)
     return timing->wcet * (2 * (int64_t)cpus - 1) > timing->period * cpus;
 }
 
-
-
 /* A window in which a bin once overflowed, and the room left there. It rejects most tasks
  * without a test. */
 struct witness {
@@ -83,24 +81,30 @@ static void put_in_bin(const struct packing *packing, struct bin *bin, const str
 static bool fits_bin(const struct packing *packing, struct bin *bin, const struct timing *task)
 {
     /* This only chooses groups. Each is tested again when it is sized, and in the final check. */
-    if (packing->scheduler == SCHEDULER_EDF && bin->density + task_density(packing, task) < bandwidth(packing))
+    if (packing->scheduler == SCHEDULER_EDF &&
+        bin->density + task_density(packing, task) < bandwidth(packing))
         return true;
     if (!might_fit(packing, bin, task))
         return false;
     *APPEND(struct timing, bin->tasks, bin->count) = *task;
-    struct taskset set = {.tasks = bin->tasks, .count = bin->count--, .scheduler = packing->scheduler, .switch_cost = packing->switch_cost};
+    struct taskset set = {.tasks = bin->tasks,
+                          .count = bin->count--,
+                          .scheduler = packing->scheduler,
+                          .switch_cost = packing->switch_cost};
     struct violation found = {0};
     enum verdict verdict = taskset_test(&set, &packing->supply, EFFORT_SURVEY, &found);
     if (verdict == VERDICT_UNKNOWN && bin->count > CROWDED)
         bin->doubt = bandwidth(packing) - bin->load - task_load(packing, task) / 2;
     if (verdict == VERDICT_FAILED && found.window > 0)
         bin->witnesses[bin->refusals++ % WITNESSES] = (struct witness){
-            .window = found.window, .room = found.supply - found.demand + task_demand(packing, task, found.window)};
+            .window = found.window,
+            .room = found.supply - found.demand + task_demand(packing, task, found.window)};
     return verdict == VERDICT_PROVED;
 }
 
 /* `next` links the tasks that go with the first. */
-static bool try_bin(const struct packing *packing, struct bin *bin, const struct timing *tasks, const uint32_t *next, uint32_t first, bool force)
+static bool try_bin(const struct packing *packing, struct bin *bin, const struct timing *tasks,
+                    const uint32_t *next, uint32_t first, bool force)
 {
     struct bin before = *bin;
     for (uint32_t i = first; i != NO_INDEX; i = next[i]) {
@@ -134,7 +138,9 @@ static double rank_of(enum grouping grouping, const struct timing *task)
 {
     if (grouping == GROUPING_BY_DEADLINE)
         return (double)task->deadline;
-    ns_t span = grouping == GROUPING_BY_UTILISATION || grouping == GROUPING_BALANCED ? task->period : task->deadline;
+    ns_t span = grouping == GROUPING_BY_UTILISATION || grouping == GROUPING_BALANCED
+                    ? task->period
+                    : task->deadline;
     return -(double)task->wcet / (double)span;
 }
 
@@ -156,12 +162,17 @@ static uint32_t emptiest_bin(const struct packing *packing)
 }
 
 /* Sets the group of each task that is the first of its chain of locks. */
-static void pack(enum grouping grouping, const struct grouping_input *input, const uint32_t *next, uint32_t *group_of)
+static void pack(enum grouping grouping, const struct grouping_input *input, const uint32_t *next,
+                 uint32_t *group_of)
 {
     const struct taskset *set = input->set;
-    struct packing packing = {.switch_cost = set->switch_cost, .scheduler = set->scheduler, .bins = NEW_ARRAY(struct bin, 2 * (size_t)set->count)};
-    struct share lane = input->whole_cpus ? (struct share){.lanes = 1, .last = REST_PERIOD} : share_full(input->frame, 1);
-    supply_from_share(&packing.supply, input->whole_cpus ? REST_PERIOD : input->frame->length, &lane);
+    struct packing packing = {.switch_cost = set->switch_cost,
+                              .scheduler = set->scheduler,
+                              .bins = NEW_ARRAY(struct bin, 2 * (size_t)set->count)};
+    struct share lane = input->whole_cpus ? (struct share){.lanes = 1, .last = REST_PERIOD}
+                                          : share_full(input->frame, 1);
+    supply_from_share(&packing.supply, input->whole_cpus ? REST_PERIOD : input->frame->length,
+                      &lane);
     struct ranked *order = NEW_ARRAY(struct ranked, set->count);
     double load = 0;
     for (uint32_t i = 0; i < set->count; i++) {
@@ -176,8 +187,10 @@ static void pack(enum grouping grouping, const struct grouping_input *input, con
         if (input->locking && input->locking[task].first != task)
             continue;
         uint32_t b = grouping == GROUPING_BALANCED ? emptiest_bin(&packing) : 0;
-        if (grouping != GROUPING_BALANCED || !try_bin(&packing, &packing.bins[b], set->tasks, next, task, false))
-            for (b = 0; b < packing.bin_count && !try_bin(&packing, &packing.bins[b], set->tasks, next, task, false);)
+        if (grouping != GROUPING_BALANCED ||
+            !try_bin(&packing, &packing.bins[b], set->tasks, next, task, false))
+            for (b = 0; b < packing.bin_count &&
+                        !try_bin(&packing, &packing.bins[b], set->tasks, next, task, false);)
                 b++;
         if (b == packing.bin_count)
             try_bin(&packing, open_bin(&packing, input), set->tasks, next, task, true);
@@ -190,12 +203,14 @@ static void pack(enum grouping grouping, const struct grouping_input *input, con
 }
 
 /* The tasks that share lanes come last, as group `count`. */
-static void divide(enum grouping grouping, const struct grouping_input *input, const uint32_t *next, uint32_t *group_of)
+static void divide(enum grouping grouping, const struct grouping_input *input, const uint32_t *next,
+                   uint32_t *group_of)
 {
     const struct taskset *set = input->set;
     for (uint32_t i = 0; i < set->count; i++) {
         bool alone = grouping == GROUPING_VC_IDT ||
-                     (grouping == GROUPING_US_EDF && (next[i] != NO_INDEX || timing_is_heavy(&set->tasks[i], input->cpus)));
+                     (grouping == GROUPING_US_EDF &&
+                      (next[i] != NO_INDEX || timing_is_heavy(&set->tasks[i], input->cpus)));
         group_of[i] = alone ? i : set->count;
     }
 }
@@ -234,7 +249,10 @@ struct requests groups_make(enum grouping grouping, const struct grouping_input 
 
 enum grouping grouping_of(enum strategy strategy)
 {
-    static const enum grouping groupings[] = {[STRATEGY_AUTO] = GROUPING_VC_IDT, [STRATEGY_VC_IDT] = GROUPING_VC_IDT, [STRATEGY_US_EDF] = GROUPING_US_EDF,
-                                              [STRATEGY_GLOBAL] = GROUPING_GLOBAL, [STRATEGY_PARTITIONED] = GROUPING_PARTITIONED};
+    static const enum grouping groupings[] = {[STRATEGY_AUTO] = GROUPING_VC_IDT,
+                                              [STRATEGY_VC_IDT] = GROUPING_VC_IDT,
+                                              [STRATEGY_US_EDF] = GROUPING_US_EDF,
+                                              [STRATEGY_GLOBAL] = GROUPING_GLOBAL,
+                                              [STRATEGY_PARTITIONED] = GROUPING_PARTITIONED};
     return groupings[strategy];
 }

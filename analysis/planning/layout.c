@@ -1,7 +1,7 @@
 #include "analysis/planning/layout.h"
 
-#include "analysis/model/prompt.h"
 #include "analysis/model/memory.h"
+#include "analysis/model/prompt.h"
 
 /* The exhaustive search for a placement without wrapping gives up after this many steps. */
 #define BACKTRACK_STEPS 200000
@@ -42,7 +42,6 @@ static int compare_pieces(const void *left, const void *right)
     return a->group != b->group ? compare_i64(a->group, b->group) : compare_i64(a->lane, b->lane);
 }
 
-
 static ns_t room(const struct hole *hole)
 {
     return hole->end - hole->start;
@@ -80,7 +79,12 @@ static void add_slot(struct layout *layout, struct slot slot)
 
 static void fill(struct layout *layout, struct hole *hole, struct piece *piece, ns_t size)
 {
-    add_slot(layout, (struct slot){.start = hole->start, .end = hole->start + size, .cpu = hole->cpu, .cluster = piece->cluster, .group = piece->group, .lane = piece->lane});
+    add_slot(layout, (struct slot){.start = hole->start,
+                                   .end = hole->start + size,
+                                   .cpu = hole->cpu,
+                                   .cluster = piece->cluster,
+                                   .group = piece->group,
+                                   .lane = piece->lane});
     hole->start += size;
     piece->placed = true;
 }
@@ -89,7 +93,10 @@ static bool place_whole_cpu(struct layout *layout, const struct request *request
 {
     for (size_t h = 0; h < layout->hole_count; h++) {
         if (room(&layout->holes[h]) == layout->frame->usable && layout->holes[h].delay == 0) {
-            add_slot(layout, (struct slot){.end = layout->frame->length, .cpu = layout->holes[h].cpu, .cluster = request->cluster, .group = request->index});
+            add_slot(layout, (struct slot){.end = layout->frame->length,
+                                           .cpu = layout->holes[h].cpu,
+                                           .cluster = request->cluster,
+                                           .group = request->index});
             return true;
         }
     }
@@ -107,7 +114,12 @@ static bool place_spread(struct layout *layout, const struct request *request)
         for (size_t h = 0; h < layout->hole_count && lane < share->lanes; h++) {
             const struct hole *hole = &layout->holes[h];
             if (hole->start <= start && start + size <= hole->end && hole->delay <= share->delay)
-                add_slot(layout, (struct slot){.start = start, .end = start + size, .cpu = hole->cpu, .cluster = request->cluster, .group = request->index, .lane = lane++});
+                add_slot(layout, (struct slot){.start = start,
+                                               .end = start + size,
+                                               .cpu = hole->cpu,
+                                               .cluster = request->cluster,
+                                               .group = request->index,
+                                               .lane = lane++});
         }
         if (lane == share->lanes)
             return true;
@@ -117,11 +129,13 @@ static bool place_spread(struct layout *layout, const struct request *request)
 }
 
 /* The first hole from `from` on that holds the piece and isn't just like the one before it. */
-static size_t next_hole(const struct layout *layout, const ns_t *left, const struct piece *piece, size_t from,
-                        int64_t *steps)
+static size_t next_hole(const struct layout *layout, const ns_t *left, const struct piece *piece,
+                        size_t from, int64_t *steps)
 {
     for (size_t h = from; h < layout->hole_count; h++, --*steps)
-        if (left[h] >= piece->size && layout->holes[h].delay <= piece->delay && (h == 0 || left[h] != left[h - 1] || layout->holes[h].delay != layout->holes[h - 1].delay))
+        if (left[h] >= piece->size && layout->holes[h].delay <= piece->delay &&
+            (h == 0 || left[h] != left[h - 1] ||
+             layout->holes[h].delay != layout->holes[h - 1].delay))
             return h;
     return layout->hole_count;
 }
@@ -171,7 +185,10 @@ static void wrap_one(struct layout *layout, size_t h)
             continue;
         ns_t rest = piece->size - room(tail) + layout->frame->switch_cost;
         for (struct hole *head = tail + 1; head < layout->holes + layout->hole_count; head++) {
-            if (rest > layout->frame->switch_cost && room(head) >= rest && head->delay <= piece->delay && (head->start + rest + head->delay <= tail->start || head->start >= tail->end + tail->delay)) {
+            if (rest > layout->frame->switch_cost && room(head) >= rest &&
+                head->delay <= piece->delay &&
+                (head->start + rest + head->delay <= tail->start ||
+                 head->start >= tail->end + tail->delay)) {
                 fill(layout, head, piece, rest);
                 fill(layout, tail, piece, room(tail));
                 return;
@@ -187,7 +204,8 @@ static bool place_wrapping(struct layout *layout, ns_t spare)
     for (size_t h = 0; h < layout->hole_count; h++) {
         struct hole *hole = &layout->holes[h];
         for (size_t i = 0; i < layout->piece_count; i++)
-            if (!layout->pieces[i].placed && layout->pieces[i].size <= room(hole) && hole->delay <= layout->pieces[i].delay)
+            if (!layout->pieces[i].placed && layout->pieces[i].size <= room(hole) &&
+                hole->delay <= layout->pieces[i].delay)
                 fill(layout, hole, &layout->pieces[i], layout->pieces[i].size);
         if (room(hole) <= spare)
             spare -= room(hole);
@@ -251,11 +269,12 @@ static bool place_batch(struct layout *layout, const struct requests *requests, 
     find_holes(layout);
     for (uint32_t i = 0; i < requests->count && placed; i++) {
         const struct request *request = &requests->items[i];
-        if ((request->cpus_max ? request->cluster : NO_INDEX) != cluster || request->placement == PLACEMENT_KEPT ||
-            request->group.service == SERVICE_PROMPT)
+        if ((request->cpus_max ? request->cluster : NO_INDEX) != cluster ||
+            request->placement == PLACEMENT_KEPT || request->group.service == SERVICE_PROMPT)
             continue;
         if (request->group.service == SERVICE_WHOLE_CPU || request->placement == PLACEMENT_SPREAD) {
-            placed = request->placement == PLACEMENT_SPREAD ? place_spread(layout, request) : place_whole_cpu(layout, request);
+            placed = request->placement == PLACEMENT_SPREAD ? place_spread(layout, request)
+                                                            : place_whole_cpu(layout, request);
             find_holes(layout);
         } else {
             add_pieces(layout, request);
@@ -271,7 +290,8 @@ static bool place_batch(struct layout *layout, const struct requests *requests, 
 }
 
 /* A cluster with more lanes than its cap goes on that many neighbouring CPUs. */
-static bool place_confined(struct layout *layout, const struct requests *requests, const struct request *first, uint32_t cpus)
+static bool place_confined(struct layout *layout, const struct requests *requests,
+                           const struct request *first, uint32_t cpus)
 {
     uint32_t width = min_u32(first->cpus_max, cpus);
     for (layout->first_cpu = 0; layout->first_cpu + width <= cpus; layout->first_cpu++) {
@@ -282,12 +302,15 @@ static bool place_confined(struct layout *layout, const struct requests *request
     return false;
 }
 
-bool layout_place(const struct frame *frame, uint32_t cpus, const struct requests *requests, struct table *table)
+bool layout_place(const struct frame *frame, uint32_t cpus, const struct requests *requests,
+                  struct table *table)
 {
-    struct layout layout = {.frame = frame, .table = table_copy(table), .closed = NEW_ARRAY(bool, cpus)};
+    struct layout layout = {
+        .frame = frame, .table = table_copy(table), .closed = NEW_ARRAY(bool, cpus)};
     for (size_t p = 0; p < table->prompt_count; p++)
         for (uint32_t i = 0; i < requests->count; i++)
-            layout.closed[table->prompts[p].cpu] |= requests->items[i].alone && requests->items[i].cluster == table->prompts[p].cluster;
+            layout.closed[table->prompts[p].cpu] |=
+                requests->items[i].alone && requests->items[i].cluster == table->prompts[p].cluster;
     bool placed = true;
     for (uint32_t i = 0; i < requests->count && placed; i++)
         if (requests->items[i].cpus_max && requests->items[i].index == 0)

@@ -6,6 +6,7 @@
 
 /* Adds slots for each request, around the slots and prompt groups in `table`. On failure the table
  * is as it was. */
-bool layout_place(const struct frame *frame, uint32_t cpus, const struct requests *requests, struct table *table);
+bool layout_place(const struct frame *frame, uint32_t cpus, const struct requests *requests,
+                  struct table *table);
 
 #endif

@@ -3,9 +3,9 @@
 
 #include <string.h>
 
-#include "analysis/planning/layout.h"
-#include "analysis/planning/budget.h"
 #include "analysis/model/memory.h"
+#include "analysis/planning/budget.h"
+#include "analysis/planning/layout.h"
 #include "analysis/planning/search.h"
 #include "analysis/proof/verify.h"
 
@@ -62,7 +62,8 @@ static void adopt(struct plan *plan, const struct system *system, struct draft *
         .frame = draft->frame,
         .overheads = system->overheads,
         .strategy = system->strategy,
-        .clusters = NEW_ARRAY(struct planned_cluster, system->cluster_count + draft->requests.count),
+        .clusters =
+            NEW_ARRAY(struct planned_cluster, system->cluster_count + draft->requests.count),
         .unread = strings_copy(&system->unread),
         .table = draft->table,
     };
@@ -75,7 +76,8 @@ static void adopt(struct plan *plan, const struct system *system, struct draft *
         if (request->cluster >= system->cluster_count)
             add_group(plan, system, &request->group, &serial);
         struct planned_cluster *cluster = &plan->clusters[request->cluster];
-        *APPEND(struct planned_group, cluster->groups, cluster->group_count) = group_copy(&request->group);
+        *APPEND(struct planned_group, cluster->groups, cluster->group_count) =
+            group_copy(&request->group);
         cluster->concurrency += request->group.share.lanes;
     }
 }
@@ -86,13 +88,18 @@ static bool blame_task(struct plan *plan)
     bool blamed = false;
     for (uint32_t c = 0; c < plan->cluster_count && !blamed; c++) {
         struct taskset set = cluster_taskset(&plan->clusters[c].spec, plan->frame.switch_cost);
-        ns_t switches = 2 * (plan->clusters[c].spec.has_threads ? plan->frame.switch_cost : set.switch_cost);
+        ns_t switches =
+            2 * (plan->clusters[c].spec.has_threads ? plan->frame.switch_cost : set.switch_cost);
         for (uint32_t i = 0; i < set.count && !blamed; i++) {
             const struct timing *task = &set.tasks[i];
             blamed = task->wcet + switches > task->deadline;
             if (blamed)
-                plan->failure = (struct failure){.obstacle = OBSTACLE_TASK, .cluster = c,
-                    .violation = {.task = i, .window = task->deadline, .demand = task->wcet + switches, .supply = task->deadline}};
+                plan->failure = (struct failure){.obstacle = OBSTACLE_TASK,
+                                                 .cluster = c,
+                                                 .violation = {.task = i,
+                                                               .window = task->deadline,
+                                                               .demand = task->wcet + switches,
+                                                               .supply = task->deadline}};
         }
         taskset_free(&set);
     }
@@ -113,7 +120,8 @@ static ns_t least_latency(const struct problem *problem, uint32_t cluster)
 {
     struct system relaxed = *problem->system;
     struct problem trial = *problem;
-    relaxed.clusters = memory_copy(relaxed.clusters, relaxed.cluster_count, sizeof *relaxed.clusters);
+    relaxed.clusters =
+        memory_copy(relaxed.clusters, relaxed.cluster_count, sizeof *relaxed.clusters);
     trial.system = &relaxed;
     int64_t low = relaxed.clusters[cluster].latency / NS_PER_US;
     int64_t high = 0;
@@ -133,7 +141,8 @@ static uint32_t cpus_needed(const struct problem *problem, uint32_t estimate)
     struct system larger = *system;
     for (uint32_t tries = 0; tries < 8; tries++) {
         larger.cpus.count = estimate ? estimate : system->cpus.count;
-        struct failure failure = failure_of(&(struct problem){.system = &larger, .lanes_max = CPUS_MAX, .fixed_gap = problem->fixed_gap});
+        struct failure failure = failure_of(&(struct problem){
+            .system = &larger, .lanes_max = CPUS_MAX, .fixed_gap = problem->fixed_gap});
         if (failure.obstacle == OBSTACLE_NONE)
             return estimate;
         estimate = failure.cpus_needed;
@@ -150,7 +159,10 @@ static void find_remedy(struct plan *plan, const struct problem *problem)
         return;
     if (failure->obstacle == OBSTACLE_DEMAND || failure->obstacle == OBSTACLE_RESERVE) {
         struct cluster freed = plan->clusters[failure->cluster].spec;
-        struct sizing sizing = {.frame = plan->frame, .effort = EFFORT_FINAL, .cpus = plan->cpus.count, .lanes_max = CPUS_MAX};
+        struct sizing sizing = {.frame = plan->frame,
+                                .effort = EFFORT_FINAL,
+                                .cpus = plan->cpus.count,
+                                .lanes_max = CPUS_MAX};
         struct requests groups;
         freed.reserve = 0;
         freed.concurrency = 0;
@@ -180,7 +192,10 @@ static void solve(const struct problem *problem, struct plan *plan)
 
 void plan_make(const struct system *system, struct plan *plan)
 {
-    solve(&(struct problem){.system = system, .lanes_max = system->cpus.count, .fixed_gap = system->frame != FRAME_AUTO}, plan);
+    solve(&(struct problem){.system = system,
+                            .lanes_max = system->cpus.count,
+                            .fixed_gap = system->frame != FRAME_AUTO},
+          plan);
 }
 
 /* Marks the group's tasks as taken if all of them are still ungrouped and unchanged. */
@@ -243,12 +258,13 @@ static bool has_no_slots(const struct table *table, uint32_t cpu)
 }
 
 /* Carries a cluster's place in the table over to its new index. */
-static void keep_cluster(const struct plan *running, uint32_t old, uint32_t index, struct table *kept, struct requests *groups)
+static void keep_cluster(const struct plan *running, uint32_t old, uint32_t index,
+                         struct table *kept, struct requests *groups)
 {
     const struct table *table = &running->table;
     for (uint32_t g = 0; g < running->clusters[old].group_count; g++)
-        *APPEND(struct request, groups->items, groups->count) =
-            (struct request){.group = group_copy(&running->clusters[old].groups[g]), .placement = PLACEMENT_KEPT};
+        *APPEND(struct request, groups->items, groups->count) = (struct request){
+            .group = group_copy(&running->clusters[old].groups[g]), .placement = PLACEMENT_KEPT};
     for (size_t s = 0; s < table->count; s++) {
         if (table->slots[s].cluster == old) {
             *APPEND(struct slot, kept->slots, kept->count) = table->slots[s];
@@ -262,7 +278,8 @@ static void keep_cluster(const struct plan *running, uint32_t old, uint32_t inde
         *APPEND(struct prompt, kept->prompts, kept->prompt_count) = *prompt;
         kept->prompts[kept->prompt_count - 1].cluster = index;
         groups->items[prompt->group].prompt = *prompt;
-        groups->items[prompt->group].alone = running->clusters[old].spec.has_threads && has_no_slots(table, prompt->cpu);
+        groups->items[prompt->group].alone =
+            running->clusters[old].spec.has_threads && has_no_slots(table, prompt->cpu);
     }
 }
 
@@ -279,8 +296,12 @@ void plan_succeed(const struct plan *running, const struct system *system, struc
     for (uint32_t c = 0; c < next.cluster_count; c++)
         if ((*origins)[c] != NO_INDEX)
             keep_cluster(running, (*origins)[c], c, &kept, &groups[c]);
-    solve(&(struct problem){.system = &next, .lanes_max = next.cpus.count, .fixed_gap = system->frame != FRAME_AUTO,
-                            .kept_table = &kept, .kept_groups = groups}, plan);
+    solve(&(struct problem){.system = &next,
+                            .lanes_max = next.cpus.count,
+                            .fixed_gap = system->frame != FRAME_AUTO,
+                            .kept_table = &kept,
+                            .kept_groups = groups},
+          plan);
     for (uint32_t c = 0; c < next.cluster_count; c++)
         requests_free(&groups[c]);
     for (uint32_t c = system->cluster_count; c < next.cluster_count; c++)
@@ -297,9 +318,10 @@ static struct requests squeezed(const struct plan *plan, ppm_t kept)
     struct requests requests = {0};
     for (uint32_t c = 0; c < plan->cluster_count; c++) {
         for (uint32_t g = 0; g < plan->clusters[c].group_count; g++) {
-            ns_t budget = mul_div_down(share_budget(&plan->clusters[c].groups[g].share), kept, PPM_ONE);
-            *APPEND(struct request, requests.items, requests.count) =
-                (struct request){.group.share = share_for_budget(&plan->frame, budget), .cluster = c, .index = g};
+            ns_t budget =
+                mul_div_down(share_budget(&plan->clusters[c].groups[g].share), kept, PPM_ONE);
+            *APPEND(struct request, requests.items, requests.count) = (struct request){
+                .group.share = share_for_budget(&plan->frame, budget), .cluster = c, .index = g};
         }
     }
     return requests;
@@ -308,7 +330,8 @@ static struct requests squeezed(const struct plan *plan, ppm_t kept)
 bool plan_squeeze(struct plan *plan)
 {
     bool placed = false;
-    for (ppm_t kept = PPM_ONE; kept > 1000 && !placed && plan->failure.obstacle != OBSTACLE_FRAME; kept -= kept / 200) {
+    for (ppm_t kept = PPM_ONE; kept > 1000 && !placed && plan->failure.obstacle != OBSTACLE_FRAME;
+         kept -= kept / 200) {
         struct requests requests = squeezed(plan, kept);
         placed = layout_place(&plan->frame, plan->cpus.count, &requests, &plan->table);
         for (uint32_t i = 0; placed && i < requests.count; i++) {

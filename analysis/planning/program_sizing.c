@@ -12,11 +12,13 @@
 
 static bool leaves_kernel_its_share(const struct frame *frame, const struct prompt *prompt)
 {
-    return prompt_load(frame, (struct prompts){.items = prompt, .count = 1}).idle >= frame_kernel_time(frame);
+    return prompt_load(frame, (struct prompts){.items = prompt, .count = 1}).idle >=
+           frame_kernel_time(frame);
 }
 
 /* Lets the slots be as late as the latency allows. False if they are too far apart as it is. */
-static bool slots_meet_latency(const struct cluster *cluster, const struct frame *frame, struct request *request)
+static bool slots_meet_latency(const struct cluster *cluster, const struct frame *frame,
+                               struct request *request)
 {
     struct share *share = &request->group.share;
     ns_t wait = frame->length - max_i64(share->wide, share->last);
@@ -25,14 +27,16 @@ static bool slots_meet_latency(const struct cluster *cluster, const struct frame
 }
 
 /* Equal lanes, as few as leave the kernel its share. */
-static struct failure size_prompt(const struct cluster *cluster, const struct frame *frame, uint32_t cap, struct requests *groups)
+static struct failure size_prompt(const struct cluster *cluster, const struct frame *frame,
+                                  uint32_t cap, struct requests *groups)
 {
     ns_t budget = mul_div_up(cluster->reserve, frame->length, PPM_ONE);
     struct prompt prompt = {.latency = cluster->latency, .levels = 2};
     uint32_t lanes = cluster->spread ? cap - 1 : 0;
     do {
         prompt.budget = prompt.depth = div_up(budget, ++lanes);
-    } while (!leaves_kernel_its_share(frame, &prompt) && prompt.budget > frame->length / 4 && lanes < CPUS_MAX);
+    } while (!leaves_kernel_its_share(frame, &prompt) && prompt.budget > frame->length / 4 &&
+             lanes < CPUS_MAX);
     for (uint32_t lane = 0; lane < lanes; lane++) {
         struct request *request = requests_add(groups, NULL, 0);
         request->group.service = SERVICE_PROMPT;
@@ -43,11 +47,14 @@ static struct failure size_prompt(const struct cluster *cluster, const struct fr
         return (struct failure){.obstacle = OBSTACLE_FRAME};
     if (lanes <= cap)
         return (struct failure){0};
-    return (struct failure){.obstacle = OBSTACLE_CONCURRENCY, .remedy = {.lanes = lanes},
-                            .violation = {.task = NO_INDEX, .demand = budget, .supply = cap * prompt.budget}};
+    return (struct failure){
+        .obstacle = OBSTACLE_CONCURRENCY,
+        .remedy = {.lanes = lanes},
+        .violation = {.task = NO_INDEX, .demand = budget, .supply = cap * prompt.budget}};
 }
 
-struct failure size_reserve(const struct cluster *cluster, const struct frame *frame, uint32_t cap, struct requests *groups)
+struct failure size_reserve(const struct cluster *cluster, const struct frame *frame, uint32_t cap,
+                            struct requests *groups)
 {
     struct failure failure = {0};
     cap = cap ? cap : CPUS_MAX;
@@ -58,15 +65,18 @@ struct failure size_reserve(const struct cluster *cluster, const struct frame *f
     if (share->lanes > cap) {
         failure = (struct failure){.obstacle = OBSTACLE_CONCURRENCY, .remedy = *share};
         *share = share_full(frame, cap);
-        failure.violation = (struct violation){.task = NO_INDEX, .demand = budget, .supply = share_budget(share)};
+        failure.violation =
+            (struct violation){.task = NO_INDEX, .demand = budget, .supply = share_budget(share)};
     } else if (cluster->spread) {
-        *share = (struct share){.lanes = cap, .wide = div_up(budget, cap), .last = div_up(budget, cap)};
+        *share =
+            (struct share){.lanes = cap, .wide = div_up(budget, cap), .last = div_up(budget, cap)};
         request->placement = PLACEMENT_SPREAD;
     }
     if (cluster->task_count == 0)
         share->delay = NS_NEVER;
     if (!cluster->latency || failure.obstacle ||
-        (frame->length >= CHEAP_FRAME * frame->switch_cost && slots_meet_latency(cluster, frame, request)))
+        (frame->length >= CHEAP_FRAME * frame->switch_cost &&
+         slots_meet_latency(cluster, frame, request)))
         return failure;
     requests_free(groups);
     return size_prompt(cluster, frame, cap, groups);
@@ -90,31 +100,39 @@ static ns_t shortest_deadline(const struct cluster *cluster)
     return shortest;
 }
 
-static bool slot_suffices(struct partition *partition, const struct thread_set *set, const struct share *share)
+static bool slot_suffices(struct partition *partition, const struct thread_set *set,
+                          const struct share *share)
 {
     struct supply supply;
     supply_from_share(&supply, partition->frame->length, share);
-    return threads_test_in_slots(set, partition->frame, &supply, &partition->violation) == VERDICT_PROVED;
+    return threads_test_in_slots(set, partition->frame, &supply, &partition->violation) ==
+           VERDICT_PROVED;
 }
 
 /* Sizes one lane. With `least`, a slot is made as short as it can be. */
-static bool size_lane(struct partition *partition, struct request *request, ns_t background, bool least)
+static bool size_lane(struct partition *partition, struct request *request, ns_t background,
+                      bool least)
 {
     const struct cluster *cluster = partition->cluster;
     const struct frame *frame = partition->frame;
     struct share *share = &request->group.share;
     request->group.service = partition->service;
     request->placement = PLACEMENT_WHOLE;
-    struct thread_set set = thread_set_make(cluster, &partition->all, &request->group, frame->switch_cost);
+    struct thread_set set =
+        thread_set_make(cluster, &partition->all, &request->group, frame->switch_cost);
     bool fits = false;
     if (partition->service == SERVICE_PROMPT) {
         request->alone = partition->alone;
         request->prompt = threads_need(&set, frame, !partition->alone, background);
         request->prompt.latency = cluster->latency ? cluster->latency : shortest_deadline(cluster);
         *share = (struct share){.lanes = 1, .last = request->prompt.budget};
-        fits = threads_test_prompt(&set, frame, (struct prompts){0}, &partition->violation) == VERDICT_PROVED;
+        fits = threads_test_prompt(&set, frame, (struct prompts){0}, &partition->violation) ==
+               VERDICT_PROVED;
         if (fits && !leaves_kernel_its_share(frame, &request->prompt)) {
-            partition->violation = (struct violation){.task = NO_INDEX, .demand = max_i64(request->prompt.depth, frame->length), .supply = frame->usable};
+            partition->violation =
+                (struct violation){.task = NO_INDEX,
+                                   .demand = max_i64(request->prompt.depth, frame->length),
+                                   .supply = frame->usable};
             fits = false;
         }
     } else {
@@ -137,7 +155,8 @@ static bool size_lane(struct partition *partition, struct request *request, ns_t
 }
 
 /* Adds the thread, and those that share its locks. The first lane has the background. */
-static bool try_lane(struct partition *partition, struct requests *lanes, uint32_t lane, uint32_t first, ns_t background)
+static bool try_lane(struct partition *partition, struct requests *lanes, uint32_t lane,
+                     uint32_t first, ns_t background)
 {
     struct planned_group *group = &lanes->items[lane].group;
     uint32_t before = group->task_count;
@@ -152,8 +171,9 @@ static bool try_lane(struct partition *partition, struct requests *lanes, uint32
 
 static double weight_of(const struct timing *thread, uint32_t order)
 {
-    return order == 0 ? (double)thread->wcet / (double)thread->period
-           : order == 1 ? (double)thread->wcet / (double)thread->deadline : 1 / (double)thread->deadline;
+    return order == 0   ? (double)thread->wcet / (double)thread->period
+           : order == 1 ? (double)thread->wcet / (double)thread->deadline
+                        : 1 / (double)thread->deadline;
 }
 
 /* First fit, the heaviest first by one of three measures. */
@@ -166,7 +186,8 @@ static struct requests first_fit(struct partition *partition, uint32_t order, ns
         uint32_t next = NO_INDEX;
         for (uint32_t i = 0; i < all->count; i++)
             if (!placed[i] && partition->locking[i].first == i &&
-                (next == NO_INDEX || weight_of(&all->tasks[i], order) > weight_of(&all->tasks[next], order)))
+                (next == NO_INDEX ||
+                 weight_of(&all->tasks[i], order) > weight_of(&all->tasks[next], order)))
                 next = i;
         if (next == NO_INDEX)
             break;
@@ -195,8 +216,10 @@ static struct failure partition_threads(struct partition *partition, struct requ
     }
     struct failure failure = {0};
     for (uint32_t lane = 0; lane < best->count; lane++)
-        if (!size_lane(partition, &best->items[lane], lane ? 0 : background, true) && !failure.obstacle)
-            failure = (struct failure){.obstacle = OBSTACLE_DEMAND, .violation = partition->violation};
+        if (!size_lane(partition, &best->items[lane], lane ? 0 : background, true) &&
+            !failure.obstacle)
+            failure =
+                (struct failure){.obstacle = OBSTACLE_DEMAND, .violation = partition->violation};
     struct share total = requests_total(best);
     ns_t reserved = mul_div_up(cluster->reserve, length, PPM_ONE);
     if (failure.obstacle)
@@ -204,21 +227,28 @@ static struct failure partition_threads(struct partition *partition, struct requ
     struct violation excess = {.task = NO_INDEX, .demand = total.last, .supply = reserved};
     if (cluster->concurrency && total.lanes > cluster->concurrency) {
         excess.supply = total.last - best->items[best->count - 1].group.share.last;
-        return (struct failure){.obstacle = OBSTACLE_CONCURRENCY, .violation = excess, .remedy = total};
+        return (struct failure){
+            .obstacle = OBSTACLE_CONCURRENCY, .violation = excess, .remedy = total};
     }
     /* What a reserve has beyond their need is the other threads' share. */
-    if (reserved && (reserved < total.last || !size_lane(partition, &best->items[best->count - 1], reserved - total.last, true)))
-        return (struct failure){.obstacle = OBSTACLE_RESERVE, .violation = reserved < total.last ? excess : partition->violation};
+    if (reserved && (reserved < total.last || !size_lane(partition, &best->items[best->count - 1],
+                                                         reserved - total.last, true)))
+        return (struct failure){.obstacle = OBSTACLE_RESERVE,
+                                .violation = reserved < total.last ? excess : partition->violation};
     return failure;
 }
 
-struct failure size_threads(const struct cluster *cluster, const struct frame *frame, struct tactics tactics, struct requests *groups)
+struct failure size_threads(const struct cluster *cluster, const struct frame *frame,
+                            struct tactics tactics, struct requests *groups)
 {
-    struct partition partition = {.cluster = cluster, .frame = frame, .alone = tactics.threads_alone,
+    struct partition partition = {.cluster = cluster,
+                                  .frame = frame,
+                                  .alone = tactics.threads_alone,
                                   .all = cluster_taskset(cluster, frame->switch_cost),
                                   .locking = locking_of(cluster->tasks, cluster->task_count, 0)};
-    bool in_slots = tactics.threads_in_slots || (frame->length >= CHEAP_FRAME * frame->switch_cost &&
-                                                 shortest_deadline(cluster) >= FRAMES_A_DEADLINE * frame->length);
+    bool in_slots = tactics.threads_in_slots ||
+                    (frame->length >= CHEAP_FRAME * frame->switch_cost &&
+                     shortest_deadline(cluster) >= FRAMES_A_DEADLINE * frame->length);
     for (uint32_t i = 0; i < cluster->task_count; i++)
         in_slots = in_slots && !partition.locking[i].blocking;
     struct failure failure = {.obstacle = OBSTACLE_DEMAND};

@@ -10,7 +10,8 @@ struct placing {
     const struct requests *requests;
 };
 
-static const struct request *request_of(const struct placing *placing, uint32_t cluster, uint32_t group)
+static const struct request *request_of(const struct placing *placing, uint32_t cluster,
+                                        uint32_t group)
 {
     const struct request *request = placing->requests->items;
     while (request->cluster != cluster || request->index != group)
@@ -18,7 +19,8 @@ static const struct request *request_of(const struct placing *placing, uint32_t 
     return request;
 }
 
-static enum obstacle check_beneath(const struct placing *placing, const struct prompt *prompt, struct prompts above)
+static enum obstacle check_beneath(const struct placing *placing, const struct prompt *prompt,
+                                   struct prompts above)
 {
     const struct cluster *cluster = &placing->system->clusters[prompt->cluster];
     if (prompt_wait(placing->frame, above) > (cluster->latency ? cluster->latency : TIME_MAX))
@@ -27,7 +29,9 @@ static enum obstacle check_beneath(const struct placing *placing, const struct p
         return OBSTACLE_NONE;
     struct violation violation;
     struct taskset all = cluster_taskset(cluster, placing->frame->switch_cost);
-    struct thread_set set = thread_set_make(cluster, &all, &request_of(placing, prompt->cluster, prompt->group)->group, placing->frame->switch_cost);
+    struct thread_set set =
+        thread_set_make(cluster, &all, &request_of(placing, prompt->cluster, prompt->group)->group,
+                        placing->frame->switch_cost);
     enum verdict verdict = threads_test_prompt(&set, placing->frame, above, &violation);
     thread_set_free(&set);
     taskset_free(&all);
@@ -35,7 +39,8 @@ static enum obstacle check_beneath(const struct placing *placing, const struct p
 }
 
 /* Whether all on the CPU is still in order, with the newcomer in the table. */
-static enum obstacle check_cpu(const struct placing *placing, const struct table *table, const struct request *newcomer, uint32_t cpu)
+static enum obstacle check_cpu(const struct placing *placing, const struct table *table,
+                               const struct request *newcomer, uint32_t cpu)
 {
     struct prompts prompts = table_prompts(table, cpu);
     struct prompt_load load = prompt_load(placing->frame, prompts);
@@ -52,13 +57,16 @@ static enum obstacle check_cpu(const struct placing *placing, const struct table
         levels += prompts.items[i].levels;
         siblings += prompts.items[i].cluster == newcomer->cluster;
     }
-    enum obstacle obstacle = fits && levels <= PROMPT_LEVELS && siblings == 1 ? OBSTACLE_NONE : OBSTACLE_CAPACITY;
+    enum obstacle obstacle =
+        fits && levels <= PROMPT_LEVELS && siblings == 1 ? OBSTACLE_NONE : OBSTACLE_CAPACITY;
     for (uint32_t i = 0; i < prompts.count && !obstacle; i++)
-        obstacle = check_beneath(placing, &prompts.items[i], (struct prompts){.items = prompts.items, .count = i});
+        obstacle = check_beneath(placing, &prompts.items[i],
+                                 (struct prompts){.items = prompts.items, .count = i});
     return obstacle;
 }
 
-static enum obstacle place(const struct placing *placing, const struct request *request, bool packed, struct table *table)
+static enum obstacle place(const struct placing *placing, const struct request *request,
+                           bool packed, struct table *table)
 {
     enum obstacle why = OBSTACLE_CAPACITY;
     for (uint32_t pass = packed; pass < 2; pass++) {
@@ -84,11 +92,12 @@ static enum obstacle place(const struct placing *placing, const struct request *
     return why;
 }
 
-struct failure prompts_place(const struct system *system, const struct frame *frame, const struct requests *requests,
-                             bool packed, struct table *table)
+struct failure prompts_place(const struct system *system, const struct frame *frame,
+                             const struct requests *requests, bool packed, struct table *table)
 {
     struct placing placing = {.system = system, .frame = frame, .requests = requests};
-    /* The most urgent go first, so that a failure is that of a group which would wait beneath them. */
+    /* The most urgent go first, so that a failure is that of a group which would wait beneath them.
+     */
     for (ns_t next = 0; next != NS_NEVER;) {
         ns_t latency = next;
         next = NS_NEVER;
@@ -98,7 +107,9 @@ struct failure prompts_place(const struct system *system, const struct frame *fr
                 continue;
             if (request->prompt.latency > latency)
                 next = min_i64(next, request->prompt.latency);
-            enum obstacle obstacle = request->prompt.latency == latency ? place(&placing, request, packed, table) : OBSTACLE_NONE;
+            enum obstacle obstacle = request->prompt.latency == latency
+                                         ? place(&placing, request, packed, table)
+                                         : OBSTACLE_NONE;
             if (obstacle)
                 return (struct failure){.obstacle = obstacle, .cluster = request->cluster};
         }

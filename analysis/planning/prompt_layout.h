@@ -5,7 +5,7 @@
 #include "analysis/planning/request.h"
 
 /* Adds them to `table`, from the last CPU down. */
-struct failure prompts_place(const struct system *system, const struct frame *frame, const struct requests *requests,
-                             bool packed, struct table *table);
+struct failure prompts_place(const struct system *system, const struct frame *frame,
+                             const struct requests *requests, bool packed, struct table *table);
 
 #endif

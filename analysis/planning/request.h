@@ -11,7 +11,6 @@ enum placement {
     PLACEMENT_KEPT    /* it is in the table already */
 };
 
-
 struct request {
     struct planned_group group;
     enum placement placement;

@@ -33,10 +33,14 @@ static void note_failure(struct failure *first, struct failure failure, uint32_t
     }
 }
 
-static struct sizing sizing_for(const struct problem *problem, const struct draft *draft, struct effort effort)
+static struct sizing sizing_for(const struct problem *problem, const struct draft *draft,
+                                struct effort effort)
 {
-    return (struct sizing){.frame = draft->frame, .tactics = draft->tactics, .effort = effort,
-                           .cpus = problem->system->cpus.count, .lanes_max = problem->lanes_max};
+    return (struct sizing){.frame = draft->frame,
+                           .tactics = draft->tactics,
+                           .effort = effort,
+                           .cpus = problem->system->cpus.count,
+                           .lanes_max = problem->lanes_max};
 }
 
 /* Sizes the system's clusters, and places the prompt ones. */
@@ -49,7 +53,8 @@ static void size_clusters(const struct problem *problem, struct draft *draft, st
         if (problem->kept_groups && problem->kept_groups[c].count)
             requests_extend(&groups, &problem->kept_groups[c], c);
         else
-            note_failure(&draft->failure, size_cluster(&system->clusters[c], &sizing, &groups, &draft->doubtful), c);
+            note_failure(&draft->failure,
+                         size_cluster(&system->clusters[c], &sizing, &groups, &draft->doubtful), c);
         requests_extend(&draft->requests, &groups, c);
         requests_free(&groups);
     }
@@ -57,16 +62,20 @@ static void size_clusters(const struct problem *problem, struct draft *draft, st
         draft->table = table_copy(problem->kept_table);
     table_sort(&draft->table);
     if (!draft->failure.obstacle)
-        draft->failure = prompts_place(system, &draft->frame, &draft->requests, draft->tactics.packed, &draft->table);
+        draft->failure = prompts_place(system, &draft->frame, &draft->requests,
+                                       draft->tactics.packed, &draft->table);
 }
 
-static struct draft base_draft(const struct problem *problem, struct tactics tactics, ns_t length, struct effort effort)
+static struct draft base_draft(const struct problem *problem, struct tactics tactics, ns_t length,
+                               struct effort effort)
 {
-    struct draft blank = {.tactics = tactics, .frame = frame_make(length, problem->system->overheads)};
+    struct draft blank = {.tactics = tactics,
+                          .frame = frame_make(length, problem->system->overheads)};
     struct draft draft = blank;
     size_clusters(problem, &draft, effort);
     for (size_t p = 0; tactics.delayed && p < draft.table.prompt_count; p++) {
-        struct prompt_load load = prompt_load(&draft.frame, table_prompts(&draft.table, draft.table.prompts[p].cpu));
+        struct prompt_load load =
+            prompt_load(&draft.frame, table_prompts(&draft.table, draft.table.prompts[p].cpu));
         blank.frame.delay = max_i64(blank.frame.delay, load.limit ? load.delay : 0);
     }
     if (blank.frame.delay == 0)
@@ -77,14 +86,16 @@ static struct draft base_draft(const struct problem *problem, struct tactics tac
 }
 
 /* The base, with the ungrouped tasks in `groups`, which it takes. */
-static struct draft complete(const struct search *search, const struct draft *base, struct requests groups, struct effort effort)
+static struct draft complete(const struct search *search, const struct draft *base,
+                             struct requests groups, struct effort effort)
 {
     const struct system *system = search->problem->system;
     struct draft draft = *base;
     draft.table = table_copy(&base->table);
     draft.requests = (struct requests){0};
     for (uint32_t i = 0; i < base->requests.count; i++) {
-        struct request *request = APPEND(struct request, draft.requests.items, draft.requests.count);
+        struct request *request =
+            APPEND(struct request, draft.requests.items, draft.requests.count);
         *request = base->requests.items[i];
         request->group = group_copy(&request->group);
     }
@@ -99,7 +110,8 @@ static struct draft complete(const struct search *search, const struct draft *ba
     ns_t wanted = requests_size(&draft.requests, &draft.frame);
     for (uint32_t i = 0; i < draft.requests.count; i++) {
         const struct request *request = &draft.requests.items[i];
-        struct prompts alone = {.items = &request->prompt, .count = request->group.service == SERVICE_PROMPT};
+        struct prompts alone = {.items = &request->prompt,
+                                .count = request->group.service == SERVICE_PROMPT};
         wanted += draft.frame.usable - prompt_load(&draft.frame, alone).limit;
     }
     draft.failure.wanted = wanted;
@@ -113,8 +125,10 @@ static bool fits_on(const struct problem *problem, const struct draft *draft, ui
     struct system larger = *problem->system;
     struct table table = {0};
     larger.cpus.count = cpus;
-    bool fits = !prompts_place(&larger, &draft->frame, &draft->requests, draft->tactics.packed, &table).obstacle &&
-                layout_place(&draft->frame, cpus, &draft->requests, &table);
+    bool fits =
+        !prompts_place(&larger, &draft->frame, &draft->requests, draft->tactics.packed, &table)
+             .obstacle &&
+        layout_place(&draft->frame, cpus, &draft->requests, &table);
     table_free(&table);
     return fits;
 }
@@ -134,7 +148,8 @@ static void lay_out(const struct problem *problem, struct draft *draft)
     }
     int64_t least = max_i64(cpus + 1, div_up(failure->wanted, draft->frame.usable));
     int64_t most = min_i64(CPUS_MAX, 2 * least + draft->requests.count);
-    for (int64_t more = least; !problem->kept_table && !failure->cpus_needed && more <= most; more += 1 + (more - least) / 8)
+    for (int64_t more = least; !problem->kept_table && !failure->cpus_needed && more <= most;
+         more += 1 + (more - least) / 8)
         failure->cpus_needed = fits_on(problem, draft, (uint32_t)more) ? (uint32_t)more : 0;
 }
 
@@ -148,7 +163,8 @@ static uint32_t rank(const struct draft *draft)
         return draft->doubtful;
     if (obstacle != OBSTACLE_CAPACITY && obstacle != OBSTACLE_LATENCY)
         return 3 * CPUS_MAX;
-    return draft->failure.cpus_needed ? draft->failure.cpus_needed : 2 * CPUS_MAX - (obstacle == OBSTACLE_LATENCY);
+    return draft->failure.cpus_needed ? draft->failure.cpus_needed
+                                      : 2 * CPUS_MAX - (obstacle == OBSTACLE_LATENCY);
 }
 
 static bool has_plan(const struct search *search)
@@ -164,10 +180,14 @@ static void keep_best(struct search *search, struct draft *draft, bool is_better
         search->best = *draft;
 }
 
-static struct requests group_ungrouped(const struct search *search, enum grouping grouping, const struct draft *base)
+static struct requests group_ungrouped(const struct search *search, enum grouping grouping,
+                                       const struct draft *base)
 {
-    return groups_make(grouping, &(struct grouping_input){.set = &search->ungrouped, .frame = &base->frame,
-                                                          .cpus = search->problem->system->cpus.count, .whole_cpus = base->tactics.whole_cpus});
+    return groups_make(grouping,
+                       &(struct grouping_input){.set = &search->ungrouped,
+                                                .frame = &base->frame,
+                                                .cpus = search->problem->system->cpus.count,
+                                                .whole_cpus = base->tactics.whole_cpus});
 }
 
 /* Returns what the draft reserves, or more than any draft can if a cluster has no share. */
@@ -180,14 +200,16 @@ static double try_frame(struct search *search, enum grouping grouping, uint32_t 
         return 1e18;
     if (!base->frame.length)
         *base = base_draft(problem, search->tactics, frame.length, EFFORT_SURVEY);
-    struct draft draft = complete(search, base, group_ungrouped(search, grouping, base), EFFORT_SURVEY);
+    struct draft draft =
+        complete(search, base, group_ungrouped(search, grouping, base), EFFORT_SURVEY);
     draft.grouping = grouping;
     double reserved = draft.failure.obstacle == OBSTACLE_NONE ? draft.reserved : 1e18;
     bool smaller = draft.reserved < search->best.reserved - WORTHWHILE;
     bool is_better = smaller || !has_plan(search);
     if (is_better) {
         lay_out(problem, &draft);
-        is_better = rank(&draft) < rank(&search->best) || (rank(&draft) == rank(&search->best) && smaller);
+        is_better =
+            rank(&draft) < rank(&search->best) || (rank(&draft) == rank(&search->best) && smaller);
     }
     keep_best(search, &draft, is_better);
     return reserved;
@@ -236,7 +258,8 @@ static void refine(struct search *search)
     uint32_t clusters = best->requests.count > 8 ? best->requests.count / 8 : 1;
     effort.walk_work = max_i64(effort.walk_work / clusters, EFFORT_SURVEY.walk_work);
     struct draft base = base_draft(search->problem, best->tactics, best->frame.length, effort);
-    struct draft fine = complete(search, &base, group_ungrouped(search, best->grouping, &base), effort);
+    struct draft fine =
+        complete(search, &base, group_ungrouped(search, best->grouping, &base), effort);
     fine.grouping = best->grouping;
     draft_free(&base);
     lay_out(search->problem, &fine);
@@ -274,10 +297,14 @@ static void try_tactics(struct search *search, struct tactics tactics)
     if (system->task_count == 0 || system->strategy != STRATEGY_AUTO) {
         try_groupings(search, grouping_of(system->strategy), grouping_of(system->strategy) + 1);
     } else {
-        try_groupings(search, 0, system->task_count <= COMPARE_ALL_MAX ? GROUPING_PARTITIONED : GROUPING_VC_IDT);
+        try_groupings(search, 0,
+                      system->task_count <= COMPARE_ALL_MAX ? GROUPING_PARTITIONED
+                                                            : GROUPING_VC_IDT);
         /* `auto` must accept whatever a named strategy accepts, so before it gives up it runs each
          * one exactly as that strategy would run alone. */
-        for (enum grouping grouping = GROUPING_VC_IDT; grouping < GROUPING_COUNT && !has_plan(search) && !load_exceeds_cpus(system); grouping++)
+        for (enum grouping grouping = GROUPING_VC_IDT;
+             grouping < GROUPING_COUNT && !has_plan(search) && !load_exceeds_cpus(system);
+             grouping++)
             try_groupings(search, grouping, grouping + 1);
     }
     for (uint32_t i = 0; i < search->frames.count; i++)
@@ -298,7 +325,8 @@ static bool is_worth_trying(const struct problem *problem, struct tactics tactic
         threads |= cluster->has_threads;
         prompt |= cluster->has_threads || cluster->latency;
     }
-    return (!tactics.whole_cpus || (jobs && !problem->fixed_gap && system->overheads.housekeeping)) &&
+    return (!tactics.whole_cpus ||
+            (jobs && !problem->fixed_gap && system->overheads.housekeeping)) &&
            (!tactics.undivided || divided) && (prompt || !(tactics.delayed || tactics.packed)) &&
            (threads || !(tactics.threads_in_slots || tactics.threads_alone));
 }
@@ -318,7 +346,9 @@ void search_best(const struct problem *problem, struct draft *best)
                                            {.whole_cpus = true, .threads_alone = true}};
     const struct system *system = problem->system;
     struct cluster ungrouped = {.tasks = system->tasks, .task_count = system->task_count};
-    struct search search = {.problem = problem, .ungrouped = cluster_taskset(&ungrouped, system->overheads.switch_cost)};
+    struct search search = {.problem = problem,
+                            .ungrouped =
+                                cluster_taskset(&ungrouped, system->overheads.switch_cost)};
     frames_for(system, &search.frames);
     for (size_t i = 0; i < COUNT_OF(order) && !has_plan(&search); i++)
         if (is_worth_trying(problem, order[i]))

@@ -4,8 +4,8 @@
 
 #include "analysis/planning/sizing.h"
 
-/* The system's own clusters come first. Each group of ungrouped tasks is one more, and its tasks are
- * indices into the system's. */
+/* The system's own clusters come first. Each group of ungrouped tasks is one more, and its tasks
+ * are indices into the system's. */
 struct draft {
     enum grouping grouping;
     struct tactics tactics;

@@ -16,9 +16,11 @@ struct sizing {
 };
 
 /* Gives each request from groups_make() its share. A failure's cluster is the request's index. */
-struct failure size_groups(const struct taskset *all, const struct sizing *sizing, struct requests *groups);
+struct failure size_groups(const struct taskset *all, const struct sizing *sizing,
+                           struct requests *groups);
 /* Fills `groups`, which hold every task even after a failure. `doubtful` is set if the cluster's
  * reserve may be too small for its tasks. */
-struct failure size_cluster(const struct cluster *cluster, const struct sizing *sizing, struct requests *groups, bool *doubtful);
+struct failure size_cluster(const struct cluster *cluster, const struct sizing *sizing,
+                            struct requests *groups, bool *doubtful);
 
 #endif

@@ -24,7 +24,8 @@ enum verdict threads_test_prompt(const struct thread_set *set, const struct fram
                                  struct prompts above, struct violation *violation);
 /* The budget and depth with which threads that keep to their figures are never demoted. `shared`
  * says that the CPU has slots, whose dispatcher each job may have to wake once more. */
-struct prompt threads_need(const struct thread_set *set, const struct frame *frame, bool shared, ns_t background);
+struct prompt threads_need(const struct thread_set *set, const struct frame *frame, bool shared,
+                           ns_t background);
 
 /* The longest wait of a prompt group's most urgent thread, or NS_NEVER. */
 ns_t prompt_wait(const struct frame *frame, struct prompts above);

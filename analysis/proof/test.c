@@ -43,8 +43,9 @@ struct timing rest_timing(const struct frame *frame, ns_t deadline)
     return (struct timing){.period = REST_PERIOD, .wcet = frame_rest(frame), .deadline = deadline};
 }
 
-enum verdict taskset_test_whole_cpu(const struct taskset *set, const struct frame *frame, ns_t rest_deadline,
-                                    struct effort effort, struct violation *violation)
+enum verdict taskset_test_whole_cpu(const struct taskset *set, const struct frame *frame,
+                                    ns_t rest_deadline, struct effort effort,
+                                    struct violation *violation)
 {
     struct timing *tasks = NEW_ARRAY(struct timing, set->count + 1);
     for (uint32_t i = 0; i < set->count; i++)

@@ -22,8 +22,9 @@ enum verdict demand_test(struct demand *demand, const struct supply *supply);
 
 /* Tests one lane that has a CPU to itself and no gap. The kernel's share is a task beside the
  * others, with this relative deadline. */
-enum verdict taskset_test_whole_cpu(const struct taskset *set, const struct frame *frame, ns_t rest_deadline,
-                                    struct effort effort, struct violation *violation);
+enum verdict taskset_test_whole_cpu(const struct taskset *set, const struct frame *frame,
+                                    ns_t rest_deadline, struct effort effort,
+                                    struct violation *violation);
 struct timing rest_timing(const struct frame *frame, ns_t deadline);
 
 /* The tasks of a cluster as a test takes them, with their blocking in their wcet. */

@@ -17,19 +17,24 @@ struct check {
     uint32_t *seen_by;         /* by CPU: the last cluster that was found there, from 1 */
 };
 
-static const struct planned_group *group_at(const struct plan *plan, uint32_t cluster, uint32_t group)
+static const struct planned_group *group_at(const struct plan *plan, uint32_t cluster,
+                                            uint32_t group)
 {
-    return cluster < plan->cluster_count && group < plan->clusters[cluster].group_count ? &plan->clusters[cluster].groups[group] : NULL;
+    return cluster < plan->cluster_count && group < plan->clusters[cluster].group_count
+               ? &plan->clusters[cluster].groups[group]
+               : NULL;
 }
 
 static bool slot_is_in_place(const struct check *check, const struct slot *slot)
 {
     const struct plan *plan = check->plan;
     const struct planned_group *group = group_at(plan, slot->cluster, slot->group);
-    if (!group || slot->cpu >= plan->cpus.count || slot->lane >= group->share.lanes || slot->start < 0 || slot->start >= slot->end)
+    if (!group || slot->cpu >= plan->cpus.count || slot->lane >= group->share.lanes ||
+        slot->start < 0 || slot->start >= slot->end)
         return false;
     if (group->service == SERVICE_WHOLE_CPU)
-        return slot->start == 0 && slot->end == plan->frame.length && check->loads[slot->cpu].delay == 0;
+        return slot->start == 0 && slot->end == plan->frame.length &&
+               check->loads[slot->cpu].delay == 0;
     return group->service == SERVICE_SLOTS && slot->end <= check->loads[slot->cpu].limit;
 }
 
@@ -41,7 +46,8 @@ static bool cpus_are_not_overbooked(const struct check *check)
         const struct slot *slot = &plan->table.slots[i];
         const struct slot *before = slot - (i > 0);
         if (!slot_is_in_place(check, slot) ||
-            (i > 0 && (before->cpu > slot->cpu || (before->cpu == slot->cpu && before->end > slot->start))))
+            (i > 0 &&
+             (before->cpu > slot->cpu || (before->cpu == slot->cpu && before->end > slot->start))))
             return false;
         check->slots_on[slot->cpu]++;
     }
@@ -51,7 +57,8 @@ static bool cpus_are_not_overbooked(const struct check *check)
         const struct planned_group *group = group_at(plan, prompt->cluster, prompt->group);
         levels = prompt->levels + (i > 0 && prompt[-1].cpu == prompt->cpu ? levels : 0);
         if (!group || group->service != SERVICE_PROMPT || prompt->cpu >= plan->cpus.count ||
-            (i > 0 && prompt[-1].cpu > prompt->cpu) || levels > PROMPT_LEVELS || prompt->depth < prompt->budget ||
+            (i > 0 && prompt[-1].cpu > prompt->cpu) || levels > PROMPT_LEVELS ||
+            prompt->depth < prompt->budget ||
             check->loads[prompt->cpu].idle < frame_kernel_time(&plan->frame))
             return false;
     }
@@ -118,7 +125,8 @@ struct subject {
     ns_t wait;
 };
 
-static bool supply_of(const struct check *check, const struct subject *subject, struct supply *supply)
+static bool supply_of(const struct check *check, const struct subject *subject,
+                      struct supply *supply)
 {
     const struct slot *slots = subject->slots.items;
     ns_t delay = 0;
@@ -126,14 +134,18 @@ static bool supply_of(const struct check *check, const struct subject *subject, 
         delay = max_i64(delay, check->loads[slots[i].cpu].delay);
         /* No lane is in two places at once, however late its slots are. */
         if (i > 0 && slots[i - 1].lane == slots[i].lane &&
-            slots[i - 1].end + (slots[i - 1].cpu == slots[i].cpu ? 0 : check->loads[slots[i - 1].cpu].delay) > slots[i].start)
+            slots[i - 1].end +
+                    (slots[i - 1].cpu == slots[i].cpu ? 0 : check->loads[slots[i - 1].cpu].delay) >
+                slots[i].start)
             return false;
     }
     const struct share *share = &subject->group->share;
-    bool made = supply_from_slots(supply, &check->plan->frame, share->lanes, slots, subject->slots.count);
+    bool made =
+        supply_from_slots(supply, &check->plan->frame, share->lanes, slots, subject->slots.count);
     supply->delay = delay;
     /* The tests for several lanes take them to open and close when the table says. */
-    bool shifts = subject->group->task_count && share->lanes > 1 && (delay || subject->spec->has_threads);
+    bool shifts =
+        subject->group->task_count && share->lanes > 1 && (delay || subject->spec->has_threads);
     return made && !shifts && supply->budget >= max_i64(1, share_budget(share));
 }
 
@@ -148,7 +160,8 @@ static enum obstacle check_slots(const struct check *check, struct subject *subj
         return OBSTACLE_NONE;
     enum verdict verdict = VERDICT_UNKNOWN;
     if (subject->spec->has_threads) {
-        struct thread_set set = thread_set_make(subject->spec, subject->all, subject->group, frame->switch_cost);
+        struct thread_set set =
+            thread_set_make(subject->spec, subject->all, subject->group, frame->switch_cost);
         verdict = threads_test_in_slots(&set, frame, &supply, &subject->violation);
         thread_set_free(&set);
     } else {
@@ -163,10 +176,12 @@ static enum obstacle check_whole_cpu(const struct check *check, struct subject *
 {
     const struct planned_group *group = subject->group;
     if (subject->slots.count != 1 || group->share.lanes != 1 || !cluster_has_jobs(subject->spec) ||
-        subject->spec->scheduler != SCHEDULER_EDF || group->rest_deadline <= 0 || group->rest_deadline > REST_PERIOD)
+        subject->spec->scheduler != SCHEDULER_EDF || group->rest_deadline <= 0 ||
+        group->rest_deadline > REST_PERIOD)
         return OBSTACLE_TABLE;
     struct taskset set = taskset_subset(subject->all, group);
-    enum verdict verdict = taskset_test_whole_cpu(&set, &check->plan->frame, group->rest_deadline, EFFORT_CHECK, &subject->violation);
+    enum verdict verdict = taskset_test_whole_cpu(&set, &check->plan->frame, group->rest_deadline,
+                                                  EFFORT_CHECK, &subject->violation);
     taskset_free(&set);
     return obstacle_for(subject->spec, verdict);
 }
@@ -177,9 +192,11 @@ static enum obstacle check_prompt(const struct check *check, struct subject *sub
     const struct prompt *prompt = NULL;
     uint32_t found = 0;
     for (size_t i = 0; i < plan->table.prompt_count; i++)
-        if (plan->table.prompts[i].cluster == subject->cluster && plan->table.prompts[i].group == subject->index && ++found)
+        if (plan->table.prompts[i].cluster == subject->cluster &&
+            plan->table.prompts[i].group == subject->index && ++found)
             prompt = &plan->table.prompts[i];
-    if (!prompt || found > 1 || subject->group->share.lanes != 1 || prompt->budget < subject->group->share.last ||
+    if (!prompt || found > 1 || subject->group->share.lanes != 1 ||
+        prompt->budget < subject->group->share.last ||
         (subject->group->task_count && !subject->spec->has_threads))
         return OBSTACLE_TABLE;
     struct prompts above = table_prompts(&plan->table, prompt->cpu);
@@ -187,11 +204,14 @@ static enum obstacle check_prompt(const struct check *check, struct subject *sub
     subject->wait = prompt_wait(&plan->frame, above);
     if (!subject->spec->has_threads)
         return OBSTACLE_NONE;
-    struct thread_set set = thread_set_make(subject->spec, subject->all, subject->group, plan->frame.switch_cost);
-    struct prompt need = threads_need(&set, &plan->frame, check->slots_on[prompt->cpu] > 0, prompt->background);
+    struct thread_set set =
+        thread_set_make(subject->spec, subject->all, subject->group, plan->frame.switch_cost);
+    struct prompt need =
+        threads_need(&set, &plan->frame, check->slots_on[prompt->cpu] > 0, prompt->background);
     enum verdict verdict = threads_test_prompt(&set, &plan->frame, above, &subject->violation);
     thread_set_free(&set);
-    if (prompt->budget < need.budget || prompt->levels < need.levels || prompt->depth - prompt->budget < need.depth - need.budget)
+    if (prompt->budget < need.budget || prompt->levels < need.levels ||
+        prompt->depth - prompt->budget < need.depth - need.budget)
         return OBSTACLE_TABLE;
     return obstacle_for(subject->spec, verdict);
 }
@@ -209,25 +229,36 @@ static uint32_t concurrency_of(const struct check *check, uint32_t index, struct
     return min_u32(cpus, cluster_lanes(&check->plan->clusters[index]));
 }
 
-static struct failure check_cluster(const struct check *check, struct planned_cluster *cluster, uint32_t index, struct slots slots)
+static struct failure check_cluster(const struct check *check, struct planned_cluster *cluster,
+                                    uint32_t index, struct slots slots)
 {
     static enum obstacle (*const checks[])(const struct check *, struct subject *) = {
-        [SERVICE_SLOTS] = check_slots, [SERVICE_WHOLE_CPU] = check_whole_cpu, [SERVICE_PROMPT] = check_prompt};
+        [SERVICE_SLOTS] = check_slots,
+        [SERVICE_WHOLE_CPU] = check_whole_cpu,
+        [SERVICE_PROMPT] = check_prompt};
     const struct cluster *spec = &cluster->spec;
     struct failure failure = {.cluster = index};
     cluster->concurrency = concurrency_of(check, index, slots);
     cluster->latency = 0;
-    if (!groups_hold_the_tasks(cluster, slots) || (spec->concurrency && cluster->concurrency > spec->concurrency) ||
+    if (!groups_hold_the_tasks(cluster, slots) ||
+        (spec->concurrency && cluster->concurrency > spec->concurrency) ||
         cluster_budget(cluster) < mul_div_up(spec->reserve, check->plan->frame.length, PPM_ONE))
         failure.obstacle = OBSTACLE_TABLE;
     struct taskset all = cluster_taskset(spec, check->plan->frame.switch_cost);
     for (uint32_t g = 0; g < cluster->group_count && !failure.obstacle; g++) {
-        struct subject subject = {.spec = spec, .all = &all, .group = &cluster->groups[g], .cluster = index, .index = g, .slots = {.items = slots.items}};
+        struct subject subject = {.spec = spec,
+                                  .all = &all,
+                                  .group = &cluster->groups[g],
+                                  .cluster = index,
+                                  .index = g,
+                                  .slots = {.items = slots.items}};
         for (; slots.count && slots.items->group == g; slots.items++, slots.count--)
             subject.slots.count++;
         failure.obstacle = checks[subject.group->service](check, &subject);
         failure.violation = subject.violation;
-        failure.violation.task = subject.violation.task < subject.group->task_count ? subject.group->tasks[subject.violation.task] : NO_INDEX;
+        failure.violation.task = subject.violation.task < subject.group->task_count
+                                     ? subject.group->tasks[subject.violation.task]
+                                     : NO_INDEX;
         cluster->latency = max_i64(cluster->latency, subject.wait);
     }
     taskset_free(&all);
@@ -246,7 +277,9 @@ static void check_clusters(const struct check *check, struct plan *plan)
         size_t first = end;
         while (end < total && slots[end].cluster == c)
             end++;
-        struct failure failure = check_cluster(check, &plan->clusters[c], c, (struct slots){.items = slots + first, .count = end - first});
+        struct failure failure =
+            check_cluster(check, &plan->clusters[c], c,
+                          (struct slots){.items = slots + first, .count = end - first});
         plan->clusters[c].proved = failure.obstacle == OBSTACLE_NONE;
         if (!plan->failure.obstacle && failure.obstacle)
             plan->failure = failure;
@@ -257,7 +290,10 @@ static void check_clusters(const struct check *check, struct plan *plan)
 void plan_verify(struct plan *plan)
 {
     uint32_t cpus = plan->cpus.count;
-    struct check check = {.plan = plan, .loads = NEW_ARRAY(struct prompt_load, cpus), .slots_on = NEW_ARRAY(uint32_t, cpus), .seen_by = NEW_ARRAY(uint32_t, cpus)};
+    struct check check = {.plan = plan,
+                          .loads = NEW_ARRAY(struct prompt_load, cpus),
+                          .slots_on = NEW_ARRAY(uint32_t, cpus),
+                          .seen_by = NEW_ARRAY(uint32_t, cpus)};
     for (uint32_t cpu = 0; cpu < cpus; cpu++)
         check.loads[cpu] = prompt_load(&plan->frame, table_prompts(&plan->table, cpu));
     plan->failure = (struct failure){.cluster = NO_INDEX};

@@ -25,7 +25,8 @@ static void order_leaves(struct core *core, const uint32_t *levels)
 {
     struct by_deadline *order = NEW_ARRAY(struct by_deadline, core->task_count);
     for (uint32_t i = 0; i < core->task_count; i++)
-        order[i] = (struct by_deadline){.deadline = levels ? levels[i] : core->tasks[i].timing.deadline, .task = i};
+        order[i] = (struct by_deadline){
+            .deadline = levels ? levels[i] : core->tasks[i].timing.deadline, .task = i};
     qsort(order, core->task_count, sizeof *order, compare_by_deadline);
     for (uint32_t leaf = 0; leaf < core->task_count; leaf++) {
         core->task_at_leaf[leaf] = order[leaf].task;
@@ -34,7 +35,9 @@ static void order_leaves(struct core *core, const uint32_t *levels)
     free(order);
 }
 
-static void init_tasks(struct core *core, const struct cluster *cluster, const struct planned_group *group, ns_t switch_cost, struct task_counters *counters)
+static void init_tasks(struct core *core, const struct cluster *cluster,
+                       const struct planned_group *group, ns_t switch_cost,
+                       struct task_counters *counters)
 {
     struct locking *locking = locking_of(cluster->tasks, cluster->task_count, switch_cost);
     ns_t tick = 0;
@@ -149,7 +152,10 @@ static struct job new_job(struct core *core, uint32_t index, ns_t release, int64
                           struct sink *sink)
 {
     struct core_task *task = &core->tasks[index];
-    struct job job = {.number = counter_get(&task->counters->jobs) + 1, .release = release, .deadline = release + task->timing.deadline, .pending = true};
+    struct job job = {.number = counter_get(&task->counters->jobs) + 1,
+                      .release = release,
+                      .deadline = release + task->timing.deadline,
+                      .pending = true};
     counter_add(&task->counters->jobs, count);
     report(core, index, sink,
            (struct event){EVENT_RELEASE, .job = job.number, .at = release, .until = job.deadline});
@@ -188,7 +194,8 @@ static void drop_successor(struct core *core, uint32_t index, struct sink *sink)
 
 static bool was_stalled(const struct core *core, const struct core_task *task)
 {
-    return core->stall_end >= task->deadline - task->timing.deadline && 4 * core->stall_length >= task->timing.deadline;
+    return core->stall_end >= task->deadline - task->timing.deadline &&
+           4 * core->stall_length >= task->timing.deadline;
 }
 
 /* A job that is still running at a release takes over that release's budget. The job that would
@@ -205,7 +212,8 @@ static void release(struct core *core, uint32_t index, ns_t now, struct sink *si
     ns_t at = task->next_release;
     int64_t passed = task->arrival == ARRIVAL_PERIODIC ? (now - at) / task->timing.period : 0;
     struct job next = new_job(core, index, at, max_i64(1, passed), sink);
-    next.inherited = job->pending && (job->overran || job->inherited) && !(passed && was_stalled(core, task));
+    next.inherited =
+        job->pending && (job->overran || job->inherited) && !(passed && was_stalled(core, task));
     if (passed || next.deadline <= now || (job->pending && (!core->spare || task->runaway)))
         miss(core, index, &next, max_i64(1, passed), sink);
     else
@@ -362,7 +370,8 @@ static void use(struct core *core, uint32_t index, ns_t now, ns_t used, struct s
     struct core_task *task = &core->tasks[index];
     task->job.started = task->job.started || used > 0;
     task->job.used += used;
-    if (task->job.used > task->timing.wcet + task->blocking && !task->job.overran && task->budget > 0)
+    if (task->job.used > task->timing.wcet + task->blocking && !task->job.overran &&
+        task->budget > 0)
         overrun(core, index, now, sink);
 }
 
@@ -382,7 +391,8 @@ void core_charge(struct core *core, uint32_t lane, ns_t now, ns_t used, ns_t fin
         let_go(core, lane);
     } else if (task->budget <= 0) {
         /* Once for each budget that it uses up, unless the job before it used a part. */
-        if ((!task->job.overran || task->job.deadline < task->deadline) && (!task->job.inherited || task->job.used >= task->timing.wcet))
+        if ((!task->job.overran || task->job.deadline < task->deadline) &&
+            (!task->job.inherited || task->job.used >= task->timing.wcet))
             overrun(core, index, now, sink);
         let_go(core, lane);
         enqueue(core, index, now);
@@ -438,8 +448,11 @@ static void allow_for_rest(struct core *core, uint32_t lane, ns_t now, struct de
         return;
     if (now >= rest.release) {
         core_vacate(core, lane);
-        *decision = (struct decision){.task = NO_INDEX, .budget = rest.owed,
-                                      .wake = min_i64(rest.deadline, calendar_next_within(&core->calendar, rest.deadline - 1))};
+        *decision = (struct decision){
+            .task = NO_INDEX,
+            .budget = rest.owed,
+            .wake =
+                min_i64(rest.deadline, calendar_next_within(&core->calendar, rest.deadline - 1))};
     } else if (decision->task != NO_INDEX) {
         decision->wake = min_i64(decision->wake, rest.release);
     }
@@ -494,7 +507,8 @@ static uint32_t first_with_budget(const struct core *core, ns_t after)
     /* A job that passed one with locks could block it a second time. */
     first = NO_INDEX;
     for (uint32_t i = 0; i < core->task_count && !core->has_locks; i++)
-        if (core->ready.where[i] != NO_INDEX && !core->tasks[i].runaway && core->tasks[i].deadline > after &&
+        if (core->ready.where[i] != NO_INDEX && !core->tasks[i].runaway &&
+            core->tasks[i].deadline > after &&
             (first == NO_INDEX || core->ready.keys[i] < core->ready.keys[first]))
             first = i;
     return first;
@@ -507,10 +521,14 @@ uint32_t core_spare_first(struct core *core, ns_t now, ns_t after, bool at_home,
     uint32_t late;
     while ((late = heap_first(&core->overrun)) != NO_INDEX && core->tasks[late].deadline <= now)
         heap_remove(&core->overrun, late);
-    if (late != NO_INDEX && (core->tasks[late].deadline <= after || (core->has_locks && heap_first(&core->ready) != NO_INDEX)))
+    if (late != NO_INDEX && (core->tasks[late].deadline <= after ||
+                             (core->has_locks && heap_first(&core->ready) != NO_INDEX)))
         late = NO_INDEX;
     uint32_t ready = at_home ? first_with_budget(core, after) : NO_INDEX;
-    return late == NO_INDEX || (ready != NO_INDEX && core->tasks[ready].deadline < core->tasks[late].deadline) ? ready : late;
+    return late == NO_INDEX ||
+                   (ready != NO_INDEX && core->tasks[ready].deadline < core->tasks[late].deadline)
+               ? ready
+               : late;
 }
 
 void core_spare_take(struct core *core, uint32_t index)
@@ -520,7 +538,8 @@ void core_spare_take(struct core *core, uint32_t index)
     core->tasks[index].lane = LANE_SPARE;
 }
 
-void core_spare_return(struct core *core, uint32_t index, ns_t now, ns_t used, ns_t finished, struct sink *sink)
+void core_spare_return(struct core *core, uint32_t index, ns_t now, ns_t used, ns_t finished,
+                       struct sink *sink)
 {
     struct core_task *task = &core->tasks[index];
     counter_add(&task->counters->spare, used);

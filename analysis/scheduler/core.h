@@ -7,12 +7,12 @@
 #ifndef MPRX_SCHEDULER_CORE_H
 #define MPRX_SCHEDULER_CORE_H
 
-#include "analysis/scheduler/rest.h"
-#include "analysis/model/plan.h"
 #include "analysis/model/event.h"
+#include "analysis/model/plan.h"
 #include "analysis/model/random.h"
 #include "analysis/scheduler/calendar.h"
 #include "analysis/scheduler/heap.h"
+#include "analysis/scheduler/rest.h"
 
 enum policy { POLICY_EDF, POLICY_DM, POLICY_LLF, POLICY_EDZL };
 enum arrival { ARRIVAL_PERIODIC, ARRIVAL_RANDOM, ARRIVAL_TRIGGERED };
@@ -35,7 +35,7 @@ struct core_task {
     bool active;
     bool carried; /* its next release wasn't triggered, and is only for a job that is still there */
     bool reports_work;
-    bool runaway; /* it gets no spare time until a job ends within its budget */
+    bool runaway;  /* it gets no spare time until a job ends within its budget */
     bool deferred; /* its release waits for the lane that holds it */
     uint32_t leaf, lane;
     ns_t next_release, earliest_release;
@@ -63,7 +63,7 @@ struct core {
     struct core_lane *lanes;
     struct calendar calendar;
     struct heap ready;
-    struct heap open; /* lanes; the one with the least urgent job comes first */
+    struct heap open;    /* lanes; the one with the least urgent job comes first */
     struct heap overrun; /* jobs past their budget that may use spare time, by deadline */
     bool spare, has_locks;
     struct rest rest;
@@ -73,12 +73,14 @@ struct core {
 
 struct decision {
     uint32_t task; /* NO_INDEX to idle */
-    ns_t budget;   /* that it may use before the next call; without a task, how long the CPU must rest */
-    ns_t wake;     /* call again by then, or NS_NEVER */
+    ns_t budget; /* that it may use before the next call; without a task, how long the CPU must rest
+                  */
+    ns_t wake;   /* call again by then, or NS_NEVER */
     ns_t spare_until; /* without a task: the CPU is due to rest from then on */
 };
 
-/* Tasks start inactive. `counters` has one for each of the cluster's tasks, and must outlive this. */
+/* Tasks start inactive. `counters` has one for each of the cluster's tasks, and must outlive this.
+ */
 void core_init(struct core *core, const struct cluster *cluster, const struct planned_group *group,
                const struct frame *frame, struct task_counters *counters);
 void core_free(struct core *core);
@@ -115,7 +117,8 @@ void core_note_stall(struct core *core, ns_t end, ns_t length);
 uint32_t core_spare_first(struct core *core, ns_t now, ns_t after, bool at_home, struct sink *sink);
 /* No lane can have it until it is returned. Spare time leaves its budget as it is. */
 void core_spare_take(struct core *core, uint32_t index);
-void core_spare_return(struct core *core, uint32_t index, ns_t now, ns_t used, ns_t finished, struct sink *sink);
+void core_spare_return(struct core *core, uint32_t index, ns_t now, ns_t used, ns_t finished,
+                       struct sink *sink);
 
 /* Counts what was released before `end` and what was due by then. Every lane must be closed. */
 void core_finish(struct core *core, ns_t end, struct sink *sink);

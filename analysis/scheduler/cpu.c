@@ -9,16 +9,21 @@ void cpu_follow(struct cpu_scheduler *cpu, const struct timetable *timetable)
     cpu->assignment = (struct assignment){.budget = NS_NEVER, .wake = NS_NEVER};
 }
 
-static struct visit enter(const struct cpu_scheduler *cpu, struct reservation *reservation, const struct moment *moment)
+static struct visit enter(const struct cpu_scheduler *cpu, struct reservation *reservation,
+                          const struct moment *moment)
 {
-    struct visit visit = {.cpu = cpu->index, .lane = cpu->span.slot ? cpu->span.slot->lane : NO_INDEX, .now = moment->now, .sink = moment->sink};
+    struct visit visit = {.cpu = cpu->index,
+                          .lane = cpu->span.slot ? cpu->span.slot->lane : NO_INDEX,
+                          .now = moment->now,
+                          .sink = moment->sink};
     if (reservation->ops->enter)
         reservation->ops->enter(reservation, &visit);
     return visit;
 }
 
 /* Passes the call on to a lane whose decision no longer holds. */
-static void leave(const struct cpu_scheduler *cpu, struct reservation *reservation, const struct visit *visit)
+static void leave(const struct cpu_scheduler *cpu, struct reservation *reservation,
+                  const struct visit *visit)
 {
     const struct core *core = reservation->core;
     uint32_t lane = core ? core_lane_to_wake(core, visit->now) : NO_INDEX;
@@ -63,17 +68,21 @@ static void report_run(const struct cpu_scheduler *cpu, const struct moment *mom
     const struct assignment *ran = &cpu->assignment;
     ns_t until = min_i64(finished, moment->reached);
     if (until > ran->began)
-        sink_emit(moment->sink, (struct event){EVENT_RUN, .cluster = ran->reservation->cluster, .task = ran->reservation->core->tasks[ran->task].id,
-                                               .job = ran->job.number, .at = ran->began, .until = until, .value = ran->spare});
+        sink_emit(moment->sink, (struct event){EVENT_RUN, .cluster = ran->reservation->cluster,
+                                               .task = ran->reservation->core->tasks[ran->task].id,
+                                               .job = ran->job.number, .at = ran->began,
+                                               .until = until, .value = ran->spare});
 }
 
-void cpu_account(struct cpu_scheduler *cpu, const struct moment *moment, ns_t finished, ns_t work, bool close)
+void cpu_account(struct cpu_scheduler *cpu, const struct moment *moment, ns_t finished, ns_t work,
+                 bool close)
 {
     struct assignment *ran = &cpu->assignment;
     ns_t now = moment->now;
     ns_t used = max_i64(0, moment->reached - moment->stolen - ran->since);
     cpu->idle = false;
-    cpu->table_now = max_i64(cpu->table_now, max_i64(frame_start(cpu, now), now - shift_of(cpu, moment)));
+    cpu->table_now =
+        max_i64(cpu->table_now, max_i64(frame_start(cpu, now), now - shift_of(cpu, moment)));
     if (ran->reservation) {
         report_run(cpu, moment, finished);
         struct visit visit = enter(cpu, ran->reservation, moment);
@@ -98,7 +107,10 @@ void cpu_account(struct cpu_scheduler *cpu, const struct moment *moment, ns_t fi
         }
         if (closes) {
             close_lane(cpu, &visit);
-            sink_emit(moment->sink, (struct event){EVENT_SLOT, .cluster = owner->cluster, .task = NO_INDEX, .at = cpu->opened, .until = moment->reached, .value = cpu->lateness});
+            sink_emit(moment->sink,
+                      (struct event){EVENT_SLOT, .cluster = owner->cluster, .task = NO_INDEX,
+                                     .at = cpu->opened, .until = moment->reached,
+                                     .value = cpu->lateness});
         }
         leave(cpu, owner, &visit);
     }
@@ -106,7 +118,8 @@ void cpu_account(struct cpu_scheduler *cpu, const struct moment *moment, ns_t fi
 }
 
 /* A wrapped lane is off its other CPU before it is on this one, however late that CPU is. */
-static void open_lane(struct cpu_scheduler *cpu, struct reservation *reservation, const struct visit *visit, const struct moment *moment)
+static void open_lane(struct cpu_scheduler *cpu, struct reservation *reservation,
+                      const struct visit *visit, const struct moment *moment)
 {
     struct lane *lane = &reservation->lanes[visit->lane];
     if (lane->cpu != NO_INDEX) {
@@ -116,7 +129,9 @@ static void open_lane(struct cpu_scheduler *cpu, struct reservation *reservation
     /* A slot that fills the frame has no boundaries. */
     if (cpu->span.end - cpu->span.start == cpu->timetable->frame.length)
         cpu->span.end = NS_NEVER;
-    *lane = (struct lane){.cpu = cpu->index, .wanted_by = NO_INDEX, .until = min_i64(NS_NEVER, cpu->span.end + cpu->load.delay)};
+    *lane = (struct lane){.cpu = cpu->index,
+                          .wanted_by = NO_INDEX,
+                          .until = min_i64(NS_NEVER, cpu->span.end + cpu->load.delay)};
     cpu->owner = reservation;
     cpu->opened = max_i64(0, moment->reached);
     cpu->lateness = cpu->table_now - cpu->span.start;
@@ -139,7 +154,8 @@ static void assign(struct cpu_scheduler *cpu, struct reservation *reservation, u
 static ns_t serve_slot(struct cpu_scheduler *cpu, const struct moment *moment)
 {
     const struct slot *slot = cpu->span.slot;
-    struct reservation *reservation = cpu->timetable->bookings[slot - cpu->timetable->table.slots].reservation;
+    struct reservation *reservation =
+        cpu->timetable->bookings[slot - cpu->timetable->table.slots].reservation;
     struct visit visit = enter(cpu, reservation, moment);
     if (!cpu->owner)
         open_lane(cpu, reservation, &visit, moment);
@@ -147,7 +163,8 @@ static ns_t serve_slot(struct cpu_scheduler *cpu, const struct moment *moment)
     if (cpu->owner && reservation->core) {
         if (moment->now - moment->due > cpu->timetable->frame.switch_cost)
             core_note_stall(reservation->core, moment->now, moment->now - moment->due);
-        struct decision decision = core_decide(reservation->core, slot->lane, moment->now, moment->sink);
+        struct decision decision =
+            core_decide(reservation->core, slot->lane, moment->now, moment->sink);
         cpu->assignment.wake = decision.wake;
         cpu->assignment.budget = decision.budget ? decision.budget : NS_NEVER;
         spare_until = decision.budget ? 0 : min_i64(spare_until, decision.spare_until);
@@ -166,23 +183,27 @@ struct candidate {
 };
 
 /* Away from home, a job is given back a switch before its next budget can come. */
-static uint32_t spare_job(const struct cpu_scheduler *cpu, struct candidate *candidate, const struct moment *moment)
+static uint32_t spare_job(const struct cpu_scheduler *cpu, struct candidate *candidate,
+                          const struct moment *moment)
 {
     struct core *core = candidate->reservation->core;
     ns_t margin = candidate->at_home ? 0 : cpu->timetable->frame.switch_cost;
-    uint32_t task = core_spare_first(core, moment->now, moment->now + margin, candidate->at_home, moment->sink);
+    uint32_t task =
+        core_spare_first(core, moment->now, moment->now + margin, candidate->at_home, moment->sink);
     candidate->deadline = task == NO_INDEX ? NS_NEVER : core->tasks[task].deadline - margin;
     return task;
 }
 
-static void consider(struct cpu_scheduler *cpu, struct candidate candidate, struct candidate *best, const struct moment *moment)
+static void consider(struct cpu_scheduler *cpu, struct candidate candidate, struct candidate *best,
+                     const struct moment *moment)
 {
     struct visit visit = enter(cpu, candidate.reservation, moment);
     uint32_t holder = candidate.reservation->lanes[0].cpu;
     candidate.at_home = candidate.at_home && (holder == NO_INDEX || holder == cpu->index);
     spare_job(cpu, &candidate, moment);
     if (candidate.at_home)
-        cpu->assignment.wake = min_i64(cpu->assignment.wake, calendar_next(&candidate.reservation->core->calendar));
+        cpu->assignment.wake =
+            min_i64(cpu->assignment.wake, calendar_next(&candidate.reservation->core->calendar));
     leave(cpu, candidate.reservation, &visit);
     if (candidate.deadline < best->deadline)
         *best = candidate;
@@ -200,18 +221,26 @@ static struct candidate best_candidate(struct cpu_scheduler *cpu, const struct m
         ns_t since = cpu->table_now - (cpu->table_now + length - slot->start) % length;
         ns_t until = min_i64(NS_NEVER, since + booking->stay - timetable->frame.switch_cost);
         if (reservation->core && reservation->core->spare && until > moment->now)
-            consider(cpu, (struct candidate){.reservation = reservation, .at_home = reservation->lane_count == 1, .until = until}, &best, moment);
+            consider(cpu,
+                     (struct candidate){.reservation = reservation,
+                                        .at_home = reservation->lane_count == 1,
+                                        .until = until},
+                     &best, moment);
     }
     for (size_t i = 0; cpu->machine->overrunning > 0 && i < timetable->roaming_count; i++)
         if (timetable->roaming[i]->has_overrun)
-            consider(cpu, (struct candidate){.reservation = timetable->roaming[i], .until = NS_NEVER}, &best, moment);
+            consider(cpu,
+                     (struct candidate){.reservation = timetable->roaming[i], .until = NS_NEVER},
+                     &best, moment);
     return best;
 }
 
 static void use_spare_time(struct cpu_scheduler *cpu, const struct moment *moment, ns_t until)
 {
     struct assignment *assignment = &cpu->assignment;
-    ns_t table_end = cpu->span.slot ? cpu->span.end : min_i64(cpu->span.end, frame_start(cpu, cpu->table_now) + cpu->load.limit);
+    ns_t table_end =
+        cpu->span.slot ? cpu->span.end
+                       : min_i64(cpu->span.end, frame_start(cpu, cpu->table_now) + cpu->load.limit);
     if (table_end <= cpu->table_now || !(cpu->span.slot || cpu->machine->spare_outside_slots))
         return;
     /* Set before the search, so that a job which overruns during it wakes this CPU. */
@@ -227,7 +256,8 @@ static void use_spare_time(struct cpu_scheduler *cpu, const struct moment *momen
         assign(cpu, best.reservation, task);
         assignment->spare = true;
         assignment->table_end = table_end;
-        assignment->wake = min_i64(min_i64(assignment->wake, until), min_i64(best.until, best.deadline));
+        assignment->wake =
+            min_i64(min_i64(assignment->wake, until), min_i64(best.until, best.deadline));
     }
     leave(cpu, best.reservation, &visit);
 }
@@ -265,8 +295,13 @@ struct alarm cpu_alarm(const struct cpu_scheduler *cpu, const struct moment *mom
     const struct assignment *assignment = &cpu->assignment;
     ns_t boundary = assignment->table_end;
     if (boundary != NS_NEVER)
-        boundary = min_i64(boundary + shift_of(cpu, moment), frame_start(cpu, cpu->table_now) + cpu->timetable->frame.length);
+        boundary = min_i64(boundary + shift_of(cpu, moment),
+                           frame_start(cpu, cpu->table_now) + cpu->timetable->frame.length);
     ns_t other = min_i64(assignment->wake, boundary);
-    ns_t budget_end = assignment->budget == NS_NEVER ? NS_NEVER : assignment->since + assignment->budget + moment->stolen;
-    return (struct alarm){.at = min_i64(other, budget_end), .ends_budget = budget_end <= other && budget_end < boundary, .boundary = boundary};
+    ns_t budget_end = assignment->budget == NS_NEVER
+                          ? NS_NEVER
+                          : assignment->since + assignment->budget + moment->stolen;
+    return (struct alarm){.at = min_i64(other, budget_end),
+                          .ends_budget = budget_end <= other && budget_end < boundary,
+                          .boundary = boundary};
 }

@@ -67,9 +67,10 @@ struct alarm {
 
 /* Nothing may be open or running. */
 void cpu_follow(struct cpu_scheduler *cpu, const struct timetable *timetable);
-/* Charges what ran, and closes a slot that is over or, with `close`, any. `finished` is when the job
- * ended, or NS_NEVER; `work` is the CPU time that it says it used, or 0. */
-void cpu_account(struct cpu_scheduler *cpu, const struct moment *moment, ns_t finished, ns_t work, bool close);
+/* Charges what ran, and closes a slot that is over or, with `close`, any. `finished` is when the
+ * job ended, or NS_NEVER; `work` is the CPU time that it says it used, or 0. */
+void cpu_account(struct cpu_scheduler *cpu, const struct moment *moment, ns_t finished, ns_t work,
+                 bool close);
 /* Sets the assignment. */
 void cpu_decide(struct cpu_scheduler *cpu, const struct moment *moment);
 /* When the next decision is due, if prompt groups take no more. */

@@ -38,13 +38,13 @@ struct reservation {
     struct core *core; /* NULL where nobody here schedules jobs */
     struct lane *lanes;
     uint32_t lane_count;
-    bool opaque;  /* an unmodified program: its slots are its own, whether it runs or not */
-    bool roams;   /* no cap keeps its overrun jobs from the spare time of any CPU */
+    bool opaque; /* an unmodified program: its slots are its own, whether it runs or not */
+    bool roams;  /* no cap keeps its overrun jobs from the spare time of any CPU */
     _Atomic bool has_overrun; /* a hint for CPUs that haven't entered */
 };
 
-void reservation_init(struct reservation *reservation, const struct reservation_ops *ops, const struct cluster *cluster,
-                      uint32_t lanes, uint32_t cpus);
+void reservation_init(struct reservation *reservation, const struct reservation_ops *ops,
+                      const struct cluster *cluster, uint32_t lanes, uint32_t cpus);
 void reservation_free(struct reservation *reservation);
 
 #endif

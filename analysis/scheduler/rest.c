@@ -12,5 +12,7 @@ void rest_credit(struct rest *rest, ns_t now, ns_t idle)
 struct rest_job rest_next(const struct rest *rest)
 {
     ns_t deadline = rest->period_end + (rest->owed > 0 ? 0 : REST_PERIOD);
-    return (struct rest_job){.release = deadline - rest->deadline, .deadline = deadline, .owed = rest->owed > 0 ? rest->owed : rest->length};
+    return (struct rest_job){.release = deadline - rest->deadline,
+                             .deadline = deadline,
+                             .owed = rest->owed > 0 ? rest->owed : rest->length};
 }

@@ -31,19 +31,24 @@ static void find_stays(struct timetable *timetable)
     qsort(entries, count, sizeof *entries, compare_entries);
     for (size_t s = 0, first = 0; s < count; s++) {
         bool is_last = s + 1 == count || compare_lanes(&entries[s].slot, &entries[s + 1].slot) != 0;
-        ns_t next = is_last ? entries[first].slot.start + timetable->frame.length : entries[s + 1].slot.start;
-        timetable->bookings[entries[s].index].stay = is_last && s == first ? NS_NEVER : next - entries[s].slot.start;
+        ns_t next = is_last ? entries[first].slot.start + timetable->frame.length
+                            : entries[s + 1].slot.start;
+        timetable->bookings[entries[s].index].stay =
+            is_last && s == first ? NS_NEVER : next - entries[s].slot.start;
         first = is_last ? s + 1 : first;
     }
     free(entries);
 }
 
-void timetable_init(struct timetable *timetable, const struct plan *plan, struct reservation **const *groups)
+void timetable_init(struct timetable *timetable, const struct plan *plan,
+                    struct reservation **const *groups)
 {
     const struct table *table = &plan->table;
-    *timetable = (struct timetable){.table = *table, .frame = plan->frame,
-                                    .bookings = NEW_ARRAY(struct booking, table->count),
-                                    .prompts = NEW_ARRAY(struct reservation *, table->prompt_count)};
+    *timetable =
+        (struct timetable){.table = *table,
+                           .frame = plan->frame,
+                           .bookings = NEW_ARRAY(struct booking, table->count),
+                           .prompts = NEW_ARRAY(struct reservation *, table->prompt_count)};
     for (size_t s = 0; s < table->count; s++)
         timetable->bookings[s].reservation = groups[table->slots[s].cluster][table->slots[s].group];
     for (size_t p = 0; p < table->prompt_count; p++)
@@ -51,7 +56,8 @@ void timetable_init(struct timetable *timetable, const struct plan *plan, struct
     for (uint32_t c = 0; c < plan->cluster_count; c++)
         for (uint32_t g = 0; g < plan->clusters[c].group_count; g++)
             if (groups[c][g]->roams && groups[c][g]->core)
-                *APPEND(struct reservation *, timetable->roaming, timetable->roaming_count) = groups[c][g];
+                *APPEND(struct reservation *, timetable->roaming, timetable->roaming_count) =
+                    groups[c][g];
     find_stays(timetable);
 }
 

@@ -1,4 +1,5 @@
-/* A plan's table, with the reservation that serves each of its entries. It never changes once made. */
+/* A plan's table, with the reservation that serves each of its entries. It never changes once made.
+ */
 #ifndef MPRX_SCHEDULER_TIMETABLE_H
 #define MPRX_SCHEDULER_TIMETABLE_H
 
@@ -6,8 +7,8 @@
 
 struct booking {
     struct reservation *reservation;
-    /* From the slot's start until its lane opens on another CPU, or NS_NEVER. For so long the lane is
-     * at home here, and may use this CPU's spare time within any cap. */
+    /* From the slot's start until its lane opens on another CPU, or NS_NEVER. For so long the lane
+     * is at home here, and may use this CPU's spare time within any cap. */
     ns_t stay;
 };
 
@@ -22,7 +23,8 @@ struct timetable {
 };
 
 /* `groups` has the reservations of each of the plan's clusters. */
-void timetable_init(struct timetable *timetable, const struct plan *plan, struct reservation **const *groups);
+void timetable_init(struct timetable *timetable, const struct plan *plan,
+                    struct reservation **const *groups);
 void timetable_free(struct timetable *timetable);
 
 #endif

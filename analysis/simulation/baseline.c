@@ -30,7 +30,8 @@ void baseline_plan(const struct system *system, enum baseline baseline, struct p
     for (uint32_t c = 0; c < system->cluster_count; c++)
         add_tasks(all, system->clusters[c].tasks, system->clusters[c].task_count);
     add_tasks(all, system->tasks, system->task_count);
-    struct planned_group *group = APPEND(struct planned_group, plan->clusters->groups, plan->clusters->group_count);
+    struct planned_group *group =
+        APPEND(struct planned_group, plan->clusters->groups, plan->clusters->group_count);
     group->share = share_full(&plan->frame, cpus);
     for (uint32_t i = 0; i < all->task_count; i++)
         *APPEND(uint32_t, group->tasks, group->task_count) = i;

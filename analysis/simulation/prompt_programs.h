@@ -22,8 +22,8 @@ struct prompt_programs {
     uint32_t cpu;
     struct simulated_prompt *items;
     uint32_t count;
-    struct simulated_prompt *running; /* or NULL */
-    enum urgency urgency;             /* of what it runs */
+    struct simulated_prompt *running;  /* or NULL */
+    enum urgency urgency;              /* of what it runs */
     struct simulated_prompt *last_run; /* since the last wake-up that was billed, or NULL */
     enum urgency last_urgency;
     ns_t at, look_at, look_end;
@@ -31,7 +31,8 @@ struct prompt_programs {
     int64_t wake_ups;   /* that they caused in this frame */
 };
 
-void prompt_programs_init(struct prompt_programs *programs, const struct timetable *timetable, uint32_t cpu, ns_t now);
+void prompt_programs_init(struct prompt_programs *programs, const struct timetable *timetable,
+                          uint32_t cpu, ns_t now);
 void prompt_programs_free(struct prompt_programs *programs);
 /* Brings them up to `now`, and returns when to do so again. */
 ns_t prompt_programs_advance(struct prompt_programs *programs, ns_t now, struct sink *sink);

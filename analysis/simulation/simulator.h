@@ -31,7 +31,8 @@ struct simulator {
     int64_t decisions;
 };
 
-static inline struct simulated_group *simulated_group(const struct simulated_cluster *cluster, uint32_t group)
+static inline struct simulated_group *simulated_group(const struct simulated_cluster *cluster,
+                                                      uint32_t group)
 {
     return (struct simulated_group *)cluster->groups[group];
 }

@@ -13,6 +13,7 @@ from tests.harness.programs import Outcome, Program, run_contained, run_plain
 
 WAYS: dict[str, Callable[[Program], Outcome]] = {
     "alone": run_plain, "+ runaway": lambda program: run_plain(program, runaway=True), "+ mprx": run_contained}
+MAKERS: list[Callable[[Path, int], Program]] = [programs.cyclictest, programs.jack]
 TICKS = [(3, "1 us"), (5, "100 us"), (7, "10 ms"), (9, "1 s")]
 
 
@@ -27,7 +28,7 @@ def main() -> None:
     svg = parser.parse_args().svg
     rows: list[list[object]] = [["program", "", "delay, us: median / p99 / max", "wake-ups lost, or xruns"]]
     panels = []
-    for make in (programs.cyclictest, programs.jack):
+    for make in MAKERS:
         lines = {}
         for way, run in WAYS.items():
             with tempfile.TemporaryDirectory() as folder:

@@ -112,7 +112,8 @@ static void review(struct job_tracker *tracker, ns_t at)
     ns_t span = at - tracker->window.start;
     /* A job that blocks once is common, so two wake-ups a period must be more even than many. */
     bool many = tracker->window.wake_ups >= 3 * tracker->window.jobs;
-    bool even = 4 * (many ? tracker->window.similar_gaps : tracker->window.even_gaps) >= 3 * tracker->window.wake_ups;
+    bool even = 4 * (many ? tracker->window.similar_gaps : tracker->window.even_gaps) >=
+                3 * tracker->window.wake_ups;
     ns_t seen = span / (even ? tracker->window.wake_ups : tracker->window.jobs);
     /* A stall leaves a few long gaps among even ones of the right length. */
     bool stalled = seen > period && tracker->window.last_gap < period + period / 20;

@@ -28,7 +28,8 @@ struct job_tracker {
     struct {
         int64_t jobs, wake_ups, skips;
         ns_t start, last_wake_up, least_lateness, last_gap;
-        int64_t even_gaps, similar_gaps; /* within a quarter of the one before, and within twice it */
+        int64_t even_gaps,
+            similar_gaps; /* within a quarter of the one before, and within twice it */
     } window;
 };
 

@@ -5,15 +5,17 @@ import subprocess
 import tempfile
 import time
 from collections import defaultdict
+from collections.abc import Callable
 from pathlib import Path
 
 from tests.harness import programs
 from tests.harness.loads import FOREVER, Task, beside, busy_process, stress, tally, timed_load
 from tests.harness.product import CPUS, MPRX, Json, mprx, print_table, quantile, spread
-from tests.harness.programs import Outcome, run_contained, run_plain
+from tests.harness.programs import Outcome, Program, run_contained, run_plain
 from tests.harness.witnesses import StallMeter, read_records
 
 SECONDS = 3
+MAKERS: list[Callable[[Path, int], Program]] = [programs.cyclictest, programs.jack, programs.rt_app]
 
 
 def versus_chrt(rounds: int) -> None:
@@ -21,7 +23,7 @@ def versus_chrt(rounds: int) -> None:
     for stressed in (False, True):
         totals: dict[tuple[str, bool], Outcome] = defaultdict(lambda: Outcome([], 0))
         with beside(stress(stressed)):
-            for make in (programs.cyclictest, programs.jack, programs.rt_app) * rounds:
+            for make in MAKERS * rounds:
                 for contained in (False, True):
                     with tempfile.TemporaryDirectory() as folder:
                         program = make(Path(folder), SECONDS)
@@ -72,7 +74,8 @@ def own_time() -> None:
         folder = Path(name)
         both = [{"name": each.name, "command": each.command, "reserve": each.reserve, "latency": "500us"}
                 for each in (programs.cyclictest(folder, SECONDS + 2), programs.jack(folder, SECONDS + 2))]
-        shares = [own_share({"clusters": [*both, *more]}, folder) for more in ([], [{"name": "sleeper", "command": ["sleep", "9"], "reserve": "10%"}])]
+        sleeper: Json = {"name": "sleeper", "command": ["sleep", "9"], "reserve": "10%"}
+        shares = [own_share({"clusters": [*both, *[sleeper] * sleepers]}, folder) for sleepers in (0, 1)]
         print(f"\nWith cyclictest and jackd, both prompt and behaving, mprx itself used {shares[0]:.2%} of a CPU; with a third program in slots, {shares[1]:.2%}.")
 
 def measure(rounds: int) -> None:

@@ -15,7 +15,7 @@ FIRST_RELEASE = "9c9ed39"
 
 class Libmprx(LiveCase):
     def system(self, tasks: Sequence[Task], *others: Json, **keys: object) -> Json:
-        program = {"name": "program", "command": timed_load("mprx", 2500, self.folder / "jobs", tasks), "on_exit": "stop-system",
+        program: Json = {"name": "program", "command": timed_load("mprx", 2500, self.folder / "jobs", tasks), "on_exit": "stop-system",
                    "tasks": [task.entry() for task in tasks], **keys}
         return {"cpus": TWO_CPUS[:1], "clusters": [program, *others]}
 

@@ -45,8 +45,8 @@ class Prompt(LiveCase):
         self.watch_host()
         with beside(busy_process(6000, TWO_CPUS[0])):
             run = self.start(system, seconds=4)
-            for extra in ([{"name": "extra", "reserve": "2%"}], []):
-                self.write({**system, "clusters": [prompt(spinners), *extra]})
+            for extras in (1, 0):
+                self.write({**system, "clusters": [prompt(spinners), *[{"name": "extra", "reserve": "2%"}] * extras]})
                 self.mprx("reload")
             summary = self.finish(run)
         stretches = self.kernel.stop()

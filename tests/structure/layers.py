@@ -32,8 +32,8 @@ def faults_in(files: Mapping[str, str]) -> Iterator[str]:
                 yield f"{path}: {folder}/ may not include {included}"
             uses.setdefault(module, set()).update({included[:-2]} - {module})
         declared = "".join(files.get(header, "") for header in HEADERS.get(path, [f"{module}.h"]))
-        for name in DEFINITION.findall(text) if path.endswith(".c") else ():
-            if name != "main" and not re.search(rf"\b{name}\(", declared):
+        for name in DEFINITION.findall(text):
+            if path.endswith(".c") and name != "main" and not re.search(rf"\b{name}\(", declared):
                 yield f"{path}: {name}() is not in its own header"
     try:
         TopologicalSorter(uses).prepare()

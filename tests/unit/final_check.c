@@ -100,7 +100,7 @@ static void assert_prompt_plan_refused_after(void (*tamper)(struct plan *))
 
 static void let_it_save_more(struct plan *plan)
 {
-    plan->table.prompts->depth += 4 * MS;
+    plan->table.prompts->depth += 10 * MS;
 }
 
 static void cut_its_budget(struct plan *plan)
