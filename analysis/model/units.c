@@ -4,15 +4,16 @@
  * wider integer. */
 static int64_t long_mul_div(uint64_t a, uint64_t b, uint64_t divisor, bool round_up)
 {
+    const uint64_t whole = a / divisor;
+    const uint64_t part = a % divisor;
     uint64_t quotient = 0;
     uint64_t remainder = 0;
     for (uint32_t bit = 63; bit-- > 0;) {
-        quotient = 2 * quotient + (2 * remainder >= divisor);
-        remainder = 2 * remainder % divisor;
-        if (b >> bit & 1) {
-            quotient += a / divisor + (remainder + a % divisor >= divisor);
-            remainder = (remainder + a % divisor) % divisor;
-        }
+        quotient = 2 * quotient + (2 * remainder >= divisor) + (b >> bit & 1) * whole;
+        remainder =
+            2 * remainder - (2 * remainder >= divisor ? divisor : 0) + (b >> bit & 1) * part;
+        quotient += remainder >= divisor;
+        remainder -= remainder >= divisor ? divisor : 0;
         if (quotient >= NS_NEVER)
             return NS_NEVER;
     }

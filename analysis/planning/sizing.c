@@ -148,7 +148,7 @@ static bool divide_reserve(const struct cluster *cluster, const struct sizing *s
     const struct frame *frame = &sizing->frame;
     bool sized = !size_tasks(cluster, sizing, strategy, groups).obstacle;
     ns_t left = mul_div_up(cluster->reserve, frame->length, PPM_ONE) - requests_total(groups).last;
-    if (!sized || left < 0)
+    if (!sized || left < 0 || groups->count == 0)
         return false;
     for (uint32_t i = 0; i < 2 * groups->count; i++) {
         struct planned_group *group = &groups->items[i % groups->count].group;

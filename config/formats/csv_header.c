@@ -135,7 +135,7 @@ struct heading heading_parse(const struct source *source, const char *text)
 {
     char word[HEADING_MAX] = {0};
     squeeze(text, word);
-    for (uint32_t i = 0; i < source->columns.count && strlen(text) < 4 * HEADING_MAX; i++) {
+    for (uint32_t i = 0; i < source->columns.count && strlen(text) < (size_t)4 * HEADING_MAX; i++) {
         const char *equals = strrchr(source->columns.items[i], '=');
         char *name =
             text_format("%.*s", (int)(equals - source->columns.items[i]), source->columns.items[i]);

@@ -10,7 +10,7 @@
 #include "exec/linux/trouble.h"
 
 #define CONTROL_CLIENTS 16 /* at each socket */
-#define CONTROL_FDS (2 * (CONTROL_CLIENTS + 1))
+#define CONTROL_FDS ((size_t)2 * (CONTROL_CLIENTS + 1))
 
 enum client_state { CLIENT_ABSENT, CLIENT_ASKING, CLIENT_WAITING, CLIENT_ANSWERED };
 

@@ -80,9 +80,9 @@ static void set_alarm(struct dispatcher *self, struct wait *wait)
     /* A budget that would end within the lead of the slot's end can't hold the slot open. */
     if (alarm.ends_budget && alarm.at + counter_get(wait->lead) >= alarm.boundary)
         alarm = (struct alarm){.at = alarm.boundary, .boundary = alarm.boundary};
-    /* A CPU without slots has no boundaries, and a slot without a gap needs one to learn of a
-     * reload. */
-    if (!busy && cpu->cursor.count == 0 && !handover_is_pending(handover, cpu->timetable))
+    /* A CPU without slots needs no boundaries while others would wake it, and a slot without a gap
+     * needs one to learn of a reload. */
+    if (cpu->idle && cpu->cursor.count == 0 && !handover_is_pending(handover, cpu->timetable))
         alarm.at = cpu->assignment.wake;
     ns_t frame_end = self->moment.now - self->moment.now % length + length;
     bool rests = cpu->owner && cpu->owner->core && cpu->owner->core->rest.length;

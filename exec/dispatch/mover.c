@@ -7,6 +7,18 @@ static bool change(struct mover *mover, uint32_t from, uint32_t to)
     return atomic_compare_exchange_strong(&mover->state, &from, to);
 }
 
+/* Returns the last thread that it took in hand. */
+static pid_t move_all(struct mover *mover)
+{
+    const struct move *move = &mover->move;
+    mover->error = 0;
+    do {
+        int error = thread_confine(move->threads[mover->done], &move->cpus);
+        mover->error = error && (error != -ESRCH || move->count == 1) ? error : mover->error;
+    } while (++mover->done < move->count && mover->state == MOVER_MOVING);
+    return move->threads[mover->done - 1];
+}
+
 static void *run(void *argument)
 {
     struct mover *mover = argument;
@@ -16,11 +28,11 @@ static void *run(void *argument)
             futex_wait(&mover->state, state, NS_NEVER);
             continue;
         }
-        mover->error = thread_confine(mover->target, &mover->cpus);
+        pid_t last = move_all(mover);
         if (change(mover, MOVER_MOVING, MOVER_DONE)) {
             futex_wake(&mover->state);
         } else {
-            thread_schedule(mover->target, SCHEDULING_IDLE);
+            thread_schedule(last, SCHEDULING_IDLE);
             change(mover, MOVER_ABANDONED, MOVER_FREE);
         }
     }
@@ -47,23 +59,28 @@ static bool await(struct mover *mover, ns_t patience)
     return mover->state != MOVER_MOVING;
 }
 
-int mover_move(struct mover *mover, pid_t thread, const cpu_set_t *cpus, ns_t patience)
+int mover_move(struct mover *mover, const struct move *move, ns_t patience)
 {
     if (!change(mover, MOVER_FREE, MOVER_TAKEN))
         return -EAGAIN;
-    mover->target = thread;
-    mover->cpus = *cpus;
+    mover->move = *move;
+    mover->done = 0;
     mover->state = MOVER_MOVING;
     futex_wake(&mover->state);
-    if (!await(mover, patience)) {
-        /* It now runs only until it leaves the kernel's lock, and is then taken from that CPU. */
-        thread_schedule(thread, (struct scheduling){SCHED_FIFO, PRIORITY_WORKER_MAX});
-        if (!await(mover, patience) && change(mover, MOVER_MOVING, MOVER_ABANDONED))
+    pid_t helped = 0;
+    for (size_t done = 0; !await(mover, patience); done = mover->done) {
+        if (done != mover->done || done == move->count)
+            continue;
+        if (helped == move->threads[done] && change(mover, MOVER_MOVING, MOVER_ABANDONED))
             return -EAGAIN;
+        /* It now runs only until it leaves the kernel's lock, and is then taken from that CPU. */
+        helped = move->threads[done];
+        mover->helped++;
+        thread_schedule(helped, (struct scheduling){SCHED_FIFO, PRIORITY_WORKER_MAX});
     }
     int error = mover->error;
-    if (error)
-        thread_schedule(thread, SCHEDULING_IDLE);
+    if (error && helped)
+        thread_schedule(helped, SCHEDULING_IDLE);
     mover->state = MOVER_FREE;
     return error;
 }

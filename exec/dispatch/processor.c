@@ -55,9 +55,16 @@ void processors_wake_idle(struct processors *processors)
             processor_wake(&processors->items[i]);
 }
 
-int processor_move(const struct processors *processors, struct processor *processor, pid_t thread,
-                   const cpu_set_t *cpus)
+int processor_move(const struct processors *processors, struct processor *processor,
+                   const struct move *move)
 {
-    return mover_move(&processor->mover, thread, cpus,
+    return mover_move(&processor->mover, move,
                       max_i64(MOVE_PATIENCE_MIN, processors->frame.switch_cost));
+}
+
+int processor_pull(const struct processors *processors, struct processor *processor, pid_t thread)
+{
+    struct move move = {.threads = {thread}, .count = 1};
+    CPU_SET(processor->cpu, &move.cpus);
+    return processor_move(processors, processor, &move);
 }

@@ -51,7 +51,9 @@ void processors_wake_idle(struct processors *processors);
 /* The caller is the control thread, or is registered with RCU and inside a read section. */
 void processor_wake(struct processor *processor);
 /* Confines a thread through the CPU's mover. */
-int processor_move(const struct processors *processors, struct processor *processor, pid_t thread,
-                   const cpu_set_t *cpus);
+int processor_move(const struct processors *processors, struct processor *processor,
+                   const struct move *move);
+/* The same for one thread, to this CPU. */
+int processor_pull(const struct processors *processors, struct processor *processor, pid_t thread);
 
 #endif

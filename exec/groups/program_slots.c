@@ -37,27 +37,34 @@ static cpu_set_t open_cpus(const struct group *group, ns_t now, int *highest)
 
 /* A wider set moves nobody, so only a narrower one can make the caller wait. */
 static bool confine_all(struct program_slots *slots, struct processor *processor,
-                        const struct thread_list *list, const cpu_set_t *cpus, bool *moved)
+                        const struct thread_list *list, const cpu_set_t *cpus, bool *helped)
 {
     struct group *group = &slots->program.group;
+    uint64_t helped_before = processor->mover.helped;
     cpu_set_t both;
     CPU_AND(&both, cpus, &slots->confined);
     bool widens = CPU_COUNT(&both) && CPU_EQUAL(&both, &slots->confined);
-    bool all = true;
-    for (size_t i = 0; i < list->count; i++) {
+    bool known = CPU_COUNT(&slots->confined) > 0;
+    struct move move = {.cpus = *cpus};
+    int error = 0;
+    for (size_t i = 0; i < list->count && (!error || error == -ESRCH); i++) {
         const struct listed_thread *thread = &list->threads[i];
         cpu_set_t own;
-        if (thread->leaving ||
-            (!widens && sched_getaffinity(thread->ref.thread, sizeof own, &own) == 0 &&
-             CPU_EQUAL(&own, cpus)) ||
-            !thread_is_ours(&thread->ref))
-            continue;
-        int error = widens ? thread_confine(thread->ref.thread, cpus)
-                           : processor_move(group->processors, processor, thread->ref.thread, cpus);
-        all &= group_succeeded(group, error) || error == -ESRCH;
-        *moved |= !widens;
+        bool stays = thread->leaving ||
+                     (!known && sched_getaffinity(thread->ref.thread, sizeof own, &own) == 0 &&
+                      CPU_EQUAL(&own, cpus)) ||
+                     !thread_is_ours(&thread->ref);
+        if (!stays && widens)
+            error = thread_confine(thread->ref.thread, cpus);
+        else if (!stays)
+            move.threads[move.count++] = thread->ref.thread;
+        if (move.count == MOVE_THREADS_MAX || (move.count && i + 1 == list->count)) {
+            error = processor_move(group->processors, processor, &move);
+            move.count = 0;
+        }
     }
-    return all;
+    *helped = processor->mover.helped != helped_before;
+    return group_succeeded(group, error) || error == -ESRCH;
 }
 
 static void demote_all(struct program_slots *slots, const struct thread_list *list)
@@ -95,9 +102,9 @@ static void update(struct program_slots *slots, uint32_t cpu, ns_t now)
         CPU_ZERO(&slots->confined);
     program_group_apply(program, list);
     bool placed = CPU_COUNT(&cpus) > 0;
-    bool moved = false;
+    bool helped = false;
     if (placed && !CPU_EQUAL(&cpus, &slots->confined)) {
-        placed = confine_all(slots, &program->group.processors->items[cpu], list, &cpus, &moved);
+        placed = confine_all(slots, &program->group.processors->items[cpu], list, &cpus, &helped);
         slots->confined = cpus;
         slots->promoted |= !placed;
         if (!placed)
@@ -107,7 +114,7 @@ static void update(struct program_slots *slots, uint32_t cpu, ns_t now)
      * before that, and promoted after it, so that our order decides who runs first. */
     if (placed && program->stops && (changed || !slots->promoted))
         program_group_resume(list);
-    bool stale = changed || moved || !slots->promoted || highest != slots->highest;
+    bool stale = changed || helped || !slots->promoted || highest != slots->highest;
     slots->highest = highest;
     if (!placed)
         demote_all(slots, list);
@@ -132,7 +139,12 @@ static void leave(struct reservation *reservation, const struct visit *visit)
 {
     struct program_slots *slots = (struct program_slots *)reservation;
     struct group *group = &slots->program.group;
-    if (reservation->lanes[visit->lane].cpu == visit->cpu) {
+    const struct lane *lane = &reservation->lanes[visit->lane];
+    /* A new list can wait for the next slot, if applying it might outlast this one. */
+    bool too_late = slots->promoted &&
+                    CPU_ISSET(group->processors->items[visit->cpu].cpu, &slots->confined) &&
+                    lane->until - visit->now < 3 * counter_get(&slots->closing_cost);
+    if (lane->cpu == visit->cpu && !too_late) {
         update(slots, visit->cpu, visit->now);
         slots->program.cpu = visit->cpu;
     }
@@ -149,10 +161,10 @@ static void close_lane(struct reservation *reservation, const struct visit *visi
     ns_t began = clock_now();
     slots->program.cpu = NO_INDEX;
     update(slots, visit->cpu, visit->now);
-    /* Follows the cost by small steps, so that one stall doesn't move it. */
+    /* Follows the dearer closings by steps, so that one stall moves it little. */
     bool dearer = clock_now() - began > (ns_t)slots->count * slots->cost_per_thread;
     if (slots->count)
-        slots->cost_per_thread += (dearer ? 3 : -1) * (slots->cost_per_thread / 64 + 1);
+        slots->cost_per_thread += (dearer ? 12 : -1) * (slots->cost_per_thread / 64 + 1);
 }
 
 static ns_t closing_time(const struct group *group)

@@ -57,11 +57,8 @@ static bool promote(struct prompt_program *prompt, const struct look *look,
         !thread_is_ours(&thread->ref))
         return true;
     int error = 0;
-    if (CPU_COUNT(&cpus) != 1 || !CPU_ISSET(look->processor->cpu, &cpus)) {
-        CPU_ZERO(&cpus);
-        CPU_SET(look->processor->cpu, &cpus);
-        error = processor_move(group->processors, look->processor, thread->ref.thread, &cpus);
-    }
+    if (CPU_COUNT(&cpus) != 1 || !CPU_ISSET(look->processor->cpu, &cpus))
+        error = processor_pull(group->processors, look->processor, thread->ref.thread);
     /* One whose time can't be read is never promoted. */
     thread->clock->seen = thread_clock_read(thread->clock->fd);
     if (!error)

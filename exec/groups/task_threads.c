@@ -147,12 +147,9 @@ static int promote(struct group *group, struct processor *processor, struct task
     thread->gone = !thread_is_ours(&thread->ref);
     if (thread->gone)
         return -ESRCH;
-    cpu_set_t cpus;
-    CPU_ZERO(&cpus);
-    CPU_SET(processor->cpu, &cpus);
     int error = thread->pinned == processor->index
                     ? 0
-                    : processor_move(group->processors, processor, thread->ref.thread, &cpus);
+                    : processor_pull(group->processors, processor, thread->ref.thread);
     thread->pinned = error ? NO_INDEX : processor->index;
     if (!error)
         error = thread_schedule(thread->ref.thread, (struct scheduling){SCHED_FIFO, priority});

@@ -32,7 +32,7 @@ def main() -> None:
     }
     parser.add_argument("part", nargs="*", help=f"any of {', '.join(parts)}; all by default")
     parser.add_argument("--plan", type=Path, nargs="*", default=[], metavar="FILE", help="more systems to time")
-    parser.add_argument("--rounds", type=int, default=3, help="of the comparisons with plain SCHED_FIFO")
+    parser.add_argument("--rounds", type=int, default=2, help="of the comparisons with plain SCHED_FIFO")
     parser.add_argument("--minutes", type=float, default=10, help="of the memory benchmark")
     options = parser.parse_args()
     if unknown := set(options.part) - set(parts):

@@ -72,7 +72,7 @@ class Prompt(LiveCase):
         self.assertIn("RLIMIT_RTTIME", self.mprx("doctor", prefix=unliftable).stdout)
 
     def test_declared_threads_are_watched_and_each_discrepancy_is_named(self) -> None:
-        tasks = [Task("servo", 20_000, 0, 1000, 80), Task("greedy", 50_000, 0, 4000, 70), Task("hasty", 25_000, 0, 200, 60), Task("twin", 50_000, 0, 200, 50)]
+        tasks = [Task("main", 0, 0, 0), Task("servo", 20_000, 0, 1000, 80), Task("greedy", 50_000, 0, 4000, 70), Task("hasty", 25_000, 0, 200, 60), Task("twin", 50_000, 0, 200, 50)]
         declared = (("servo", 20, 3), ("greedy", 50, 2), ("hasty", 100, 5), ("absent", 100, 20), ("twin", 50, 2))
         threads = [*({"name": name, "period": f"{period}ms", "wcet": f"{wcet}ms"} for name, period, wcet in declared),
                    {"name": "other", "comm": "tw*", "period": "50ms", "wcet": "2ms"}]

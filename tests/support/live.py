@@ -109,8 +109,10 @@ class LiveCase(Case):
     def assert_in_slots(self, stretches: Sequence[Stretch], summary: Json, cluster: str) -> None:
         promoted = [stretch for stretch in stretches if stretch.promoted]
         self.assertTrue(promoted, "nothing ran at real-time priority")
+        # A thread that is slow to move is helped off its old CPU, at the highest priority.
+        helped = [stretch for stretch in promoted if stretch.priority == 49 and stretch.end - stretch.start < MS]
         # The meter can't see a stall that is shorter than its interval.
-        self.assertEqual([stretch for stretch in promoted if outside_slots(stretch, summary, cluster, 5 * MS)
+        self.assertEqual([stretch for stretch in promoted if outside_slots(stretch, summary, cluster, 5 * MS) and stretch not in helped
                           and not self.meter.stalled(stretch.start - 5 * MS, stretch.end)], [])
         strays = sum(outside_slots(stretch, summary, cluster, MS) for stretch in promoted)
         self.assertLessEqual(strays, len(promoted) // 20 + len(self.meter.stalls))

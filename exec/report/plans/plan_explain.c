@@ -129,6 +129,13 @@ static void explain_capacity(const struct plan *plan, struct explanation *why)
                     time_brief(failure->wanted - available).text, time_brief(frame).text);
     else
         text_append(&why->reason, ", but not in pieces that they can use");
+    bool has_prompt = false;
+    for (uint32_t c = 0; c < plan->cluster_count; c++)
+        for (uint32_t g = 0; g < plan->clusters[c].group_count; g++)
+            has_prompt |= plan->clusters[c].groups[g].service == SERVICE_PROMPT;
+    if (has_prompt)
+        text_append(&why->reason,
+                    "; a prompt program delays all else on its CPU by more than its budget");
     text_append(&why->reason, "; the largest is '%s', at %.1f%%", largest->spec.name,
                 percent_of(cluster_budget(largest), frame));
     if (failure->cpus_needed)
