@@ -23,7 +23,7 @@ def main() -> None:
         "libmprx": lambda: libmprx.versus_fifo(options.rounds),
         "prompt": lambda: prompt.measure(options.rounds),
         "profiling": lambda: profiling.measure(options.rounds),
-        "switching": lambda: live.switching(live.host_settings()),
+        "switching": lambda: live.switching({"overheads": {"switch": "200us"}}),
         "utilisation": lambda: live.utilisation(live.host_settings()),
         "avionics": live.avionics,
         "versus": lambda: demo("versus"),

@@ -81,16 +81,18 @@ def rt_app(folder: Path, seconds: int, tasks: Sequence[tuple[int, int]] = ((2000
 
 
 def pipewire(folder: Path, seconds: int) -> Program:
-    """The daemon, whose dummy driver runs a null sink at 256 frames. It keeps no record of its own."""
+    """The daemon, whose dummy driver runs two linked null sinks at 256 frames. It keeps no record of its own."""
     file = folder / "pipewire.conf"
     file.write_text(json.dumps({
         "context.properties": {"core.daemon": True, "support.dbus": False, "default.clock.quantum": 256},
         "context.spa-libs": {"audio.convert.*": "audioconvert/libspa-audioconvert", "support.*": "support/libspa-support"},
         "context.modules": [{"name": "libpipewire-module-rt", "args": {"rt.prio": 83}},
-                            *({"name": f"libpipewire-module-{name}"} for name in ("protocol-native", "spa-node-factory", "adapter"))],
+                            *({"name": f"libpipewire-module-{name}", "args": {}} for name in ("protocol-native", "spa-node-factory", "adapter", "link-factory"))],
         "context.objects": [{"factory": "spa-node-factory", "args": {"factory.name": "support.node.driver", "node.name": "dummy", "priority.driver": 20000}},
-                            {"factory": "adapter", "args": {"factory.name": "support.null-audio-sink", "node.name": "sink", "media.class": "Audio/Sink",
-                                                            "node.always-process": True}}]}))
+                            *({"factory": "adapter", "args": {"factory.name": "support.null-audio-sink", "node.name": name, "media.class": "Audio/Sink", "audio.position": "MONO",
+                                                              "adapter.auto-port-config": {"mode": "dsp", "monitor": True, "position": "preserve"}}} for name in "ab"),
+                            {"factory": "link-factory", "args": {"link.output.node": "a", "link.output.port": "monitor_MONO", "link.input.node": "b", "link.input.port": "playback_MONO"}}]},
+        indent=1))
     words = ["env", f"XDG_RUNTIME_DIR={folder}", "timeout", "--preserve-status", str(seconds), "pipewire", "-c", str(file)]
     return Program("pipewire", words, seconds, "20%", lambda: Outcome([], 0))
 
