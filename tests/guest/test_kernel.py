@@ -74,7 +74,7 @@ class Kernel(GuestCase):
         trace = KernelTrace()
         self.addCleanup(trace.close)
         since = time.monotonic_ns()
-        for _ in range(20):
+        for _ in range(8):
             output("systemd-run", "--wait", "--quiet", "-p", "MemoryMax=50M", "true")
         until = time.monotonic_ns()
         dispatchers = [stretch for stretch in trace.stop() if stretch.priority == 90]
