@@ -1,4 +1,4 @@
-# Two programs as they come from Debian. Each wakes as promptly as under chrt, and neither can take
+# Two programs as they come from Debian. Each runs as soon as it wakes, and neither can take
 # more than its reserve, whatever priority it asks for.
 version: 1
 clusters:

@@ -1,5 +1,6 @@
 """Files as people have them, and files past the limits."""
 
+import csv
 import os
 from pathlib import Path
 
@@ -51,6 +52,10 @@ class Inputs(Case):
         for name, cpus in fewest.items():
             plan = self.json("plan", SAMPLES / f"tasksets/{name}.csv", "--ideal", "--cpus", cpus)
             self.assertGreaterEqual(plan["frame_ns"], 100_000, name)
+            rows = list(csv.DictReader((SAMPLES / f"tasksets/{name}.csv").read_text().splitlines()))
+            entries = [{"name": row["name"], **{key: row[f"{key}_us"] + "us" for key in ("period", "wcet", "deadline")}} for row in rows]
+            for key in ("tasks", "threads"):
+                self.mprx("plan", self.write({"clusters": [{"name": "p", "command": ["p"], key: entries}]}), "--cpus", 1 if name == "rosace" else 2)
         self.assertIn("'Planner'", self.json("plan", SAMPLES / "tasksets/waters2019.csv", "--ideal", status=1)["reason"])
         for name, count in (("carts_demo_in.xml", 6), ("rtapp_abeni_test.json", 7)):
             plan = self.json("plan", SAMPLES / "imports" / name, "--unit", "ms", "--cpus", 8)
