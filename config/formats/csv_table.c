@@ -25,7 +25,7 @@ struct sheet {
     size_t cell; /* of this row, so far */
     struct position header_at;
     struct columns columns;
-    bool has_content; /* this row is more than a rule under the header */
+    bool has_content; /* this row is more than a rule or a fence */
     struct row row;
     struct row *rows;
     size_t row_count;
@@ -60,7 +60,7 @@ static void on_cell(void *bytes, size_t length, void *context)
         on_heading(sheet, text);
     if (!sheet->in_body || length == 0 || sheet->source->cause)
         return;
-    sheet->has_content |= text[strspn(text, "-=:+")] != '\0';
+    sheet->has_content |= text[strspn(text, "-=:+`")] != '\0';
     if (!sheet->row.at.line)
         sheet->row.at = (struct position){.line = sheet->cell_at.line, .column = 1};
     if (index >= sheet->columns.count) {

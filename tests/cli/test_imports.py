@@ -26,7 +26,7 @@ class Imports(Case):
             self.assertIn(task, self.converted(FAULTS / name), name)
         self.plan(FAULTS / "deadline-dl.csv", status=1)
         self.assertRegex(self.mprx("plan", FAULTS / "rtapp-mixed-periods.json").stderr, "1 ms on a timer of 10 ms.* 20 ms in 100 ms")
-        for text in ("id;Ci;Ti;Di\na;1;10;9\n", "Task  C (ms)  T (ms)  D\n----  -  -  -\na  1  10  9\n",
+        for text in ("```csv\nid;Ci;Ti;Di\na;1;10;9\n```\n", "Task  C (ms)  T (ms)  D\n----  -  -  -\na  1  10  9\n",
                      "Our tasks\n\n| **Task** | e | P | due |\n|:--|--:|--:|--:|\n| a | 1 | 10 | 9 |\n\nMeasured in May.\n",
                      "name,id,wcet,period,deadline,P,J,B\na,7,1,10,9,3,0,0.0\n"):
             self.assertIn("{name: a, period: 10ms, wcet: 1ms, deadline: 9ms}", self.converted(self.write(text, "table")), text)

@@ -14,9 +14,9 @@ LAYERS = ["analysis/model", "analysis/proof", "analysis/planning", "analysis/sch
           "exec/linux", "exec/client", "exec/dispatch", "exec/groups", "exec/launch", "exec/watch", "exec/workload",
           "exec/report/output", "exec/report/plans", "exec/report/runs", "exec/report/pages",
           "exec/control", "exec/supervisor", "exec/profile", "exec/doctor", "exec/cli"]
-NARROWER = {"analysis/scheduler": {"analysis/model", "analysis/scheduler"}}
+NARROWER = {"analysis/scheduler": ["analysis/model", "analysis/scheduler"]}
 # The library's header is named for its users.
-HEADERS = {"exec/client/client.c": ["exec/client/mprx.h", "exec/client/protocol.h"], "exec/cli/main.c": []}
+HEADERS: dict[str, list[str]] = {"exec/client/client.c": ["exec/client/mprx.h", "exec/client/protocol.h"], "exec/cli/main.c": []}
 DEFINITION = re.compile(r"^(?!static|typedef)[A-Za-z_][^\n;{}(=]*?\b(\w+)\([^;{]*\)\n\{", re.MULTILINE)
 
 
