@@ -134,9 +134,9 @@ class Kernel(GuestCase):
         self.assertIn(f"cpus: {isolated}", self.mprx("doctor").stdout)
         self.assertIn(f"cpus: {isolated}", self.mprx("run", self.write({"clusters": [{"name": "p", "reserve": "5%"}]}), "--duration", "1s").stderr)
         spinners = ["sh", "-c", "sha256sum /dev/zero & sha256sum /dev/zero"]
-        for cpus, keys in (("2-3", {"startup": "9s", "reserve": "5%"}), ("1-2", {"reserve": "150%"})):
-            trace = KernelTrace()
-            self.addCleanup(trace.close)
-            self.run_for(4, {**SLOW, "cpus": cpus, "clusters": [{"name": "p", "command": spinners, **keys}]}, status=0)
-            spun = [stretch for stretch in trace.stop() if stretch.name == "sha256sum"]
-            self.assertGreater(time_at_concurrency(spun).get(2, 0), 1000 * MS, cpus)
+        trace = KernelTrace()
+        self.addCleanup(trace.close)
+        self.run_for(4, {**SLOW, "cpus": isolated, "clusters": [{"name": "p", "command": spinners, "startup": "9s", "reserve": "5%"}]}, status=0)
+        self.assertGreater(time_at_concurrency(stretch for stretch in trace.stop() if stretch.name == "sha256sum").get(2, 0), 1000 * MS)
+        mixed = {**SLOW, "cpus": "1-2", "clusters": [{"name": "p", "command": spinners, "reserve": "150%"}]}
+        self.assertIn("isolated and other CPUs at once", self.run_for(4, mixed, status=3)["error"])
