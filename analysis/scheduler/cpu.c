@@ -137,8 +137,6 @@ static void open_lane(struct cpu_scheduler *cpu, struct reservation *reservation
     cpu->lateness = cpu->table_now - cpu->span.start;
     if (reservation->core)
         core_open(reservation->core, visit->lane, lane->until);
-    if (reservation->ops->open)
-        reservation->ops->open(reservation, visit);
 }
 
 static void assign(struct cpu_scheduler *cpu, struct reservation *reservation, uint32_t index)

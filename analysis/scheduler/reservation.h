@@ -22,7 +22,6 @@ struct reservation_ops {
     void (*enter)(struct reservation *reservation, const struct visit *visit);
     void (*leave)(struct reservation *reservation, const struct visit *visit);
     /* The lanes are already as they will be. */
-    void (*open)(struct reservation *reservation, const struct visit *visit);
     void (*close)(struct reservation *reservation, const struct visit *visit);
 };
 

@@ -35,11 +35,6 @@ struct thread_ref {
     int pidfd;
 };
 
-static inline bool is_real_time(struct scheduling scheduling)
-{
-    return scheduling.policy == SCHED_FIFO || scheduling.policy == SCHED_RR;
-}
-
 bool thread_is_ours(const struct thread_ref *ref);
 /* What the thread starts later is ordinary again. A thread of 0 is the caller. */
 int thread_schedule(pid_t thread, struct scheduling scheduling);
