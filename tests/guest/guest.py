@@ -2,7 +2,9 @@
 
 import json
 import os
+import re
 import subprocess
+import time
 from pathlib import Path
 
 from tests.harness.product import Json
@@ -26,6 +28,21 @@ def journal() -> str:
 
 def unit(name: str) -> str:
     return output("systemctl", "show", UNIT, "--value", "-p", name)
+
+
+class ThrottleLog:
+    """When the kernel throttles real-time threads, from now on. It says so only once, unless it is told to forget."""
+
+    def __init__(self) -> None:
+        Path("/sys/kernel/debug/clear_warn_once").write_text("1")
+        self.since = time.monotonic_ns()
+        Path("/dev/kmsg").write_text(f"mark {self.since}\n")
+
+    def times(self) -> list[int]:
+        """On the monotonic clock, which the log's is not."""
+        before, _, after = output("dmesg").partition(f"mark {self.since}")
+        marked = float(re.findall(r"\[ *([\d.]+)\]", before)[-1])
+        return [self.since + round((float(at) - marked) * 1e9) for at in re.findall(r"\[ *([\d.]+)\].*RT throttling", after)]
 
 
 class GuestCase(LiveCase):

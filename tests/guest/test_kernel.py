@@ -8,7 +8,7 @@ from pathlib import Path
 from tests.harness.kernel_trace import KernelTrace, Stretch, time_at_concurrency, time_within
 from tests.harness.product import CPUS, MPRX, MS, Json, tasks_in_ms
 from tests.harness.witnesses import StallMeter
-from tests.guest.guest import SLOW, SPINNER, GuestCase, output
+from tests.guest.guest import SLOW, SPINNER, GuestCase, ThrottleLog, output
 from tests.support.live import outside_slots, wait_for
 
 TIMERFD = """import ctypes, os, struct, time
@@ -69,10 +69,11 @@ class Kernel(GuestCase):
         self.serve({"clusters": [{"name": name, "command": SPINNER, "reserve": "40%", "slack": slack}
                                  for name, slack in zip("abcd", ("none", "idle") * 2)]})
         status = self.json("status")
-        meter = StallMeter(CPUS[2:])
+        meter = StallMeter(CPUS[2:], scale=5)
         self.addCleanup(meter.stop)
         trace = KernelTrace()
         self.addCleanup(trace.close)
+        throttles = ThrottleLog()
         since = time.monotonic_ns()
         for _ in range(8):
             output("systemd-run", "--wait", "--quiet", "-p", "MemoryMax=50M", "true")
@@ -83,7 +84,11 @@ class Kernel(GuestCase):
         self.assertGreater(len(boundaries), 20)
         self.assertEqual([at for cpu, at in boundaries
                           if not any(s.cpu == cpu and -20 * MS < s.start - at < 30 * MS + meter.stalled(at, s.start) for s in dispatchers)], [])
-        self.assertEqual(re.findall(r".*(?:rcu.*stall|RT throttling).*", output("dmesg")), [])
+        self.assertEqual(re.findall(r".*rcu.*stall.*", output("dmesg")), [])
+        # A stall that keeps a slot open into the gap counts as real time in the kernel's eyes.
+        closings = [at + max(slot["end_ns"] for slot in status["plan"]["slots"]) for at in range(frames.start, time.monotonic_ns(), frames.step)]
+        self.assertEqual([at for at in throttles.times() if at > since + 1000 * MS
+                          and not any(meter.stalled(end, end + 10 * MS) for end in closings if at - 1000 * MS < end < at)], [])
 
     def test_a_cpu_that_goes_offline_ends_the_run_safely(self) -> None:
         run = self.start({**SLOW, "clusters": [{"name": "p", "command": SPINNER, "reserve": "120%"}]}, seconds=60)
