@@ -6,6 +6,7 @@
 #include "analysis/model/memory.h"
 #include "analysis/planning/budget.h"
 #include "analysis/planning/layout.h"
+#include "analysis/planning/savings.h"
 #include "analysis/planning/search.h"
 #include "analysis/proof/verify.h"
 
@@ -184,8 +185,10 @@ static void solve(const struct problem *problem, struct plan *plan)
     search_best(problem, &draft);
     adopt(plan, problem->system, &draft);
     draft_free(&draft);
-    if (plan->fits)
+    if (plan->fits) {
+        savings_grant(plan);
         plan_verify(plan);
+    }
     if (!plan->schedulable)
         find_remedy(plan, problem);
 }
@@ -275,9 +278,12 @@ static void keep_cluster(const struct plan *running, uint32_t old, uint32_t inde
         const struct prompt *prompt = &table->prompts[p];
         if (prompt->cluster != old || prompt->group >= groups->count)
             continue;
-        *APPEND(struct prompt, kept->prompts, kept->prompt_count) = *prompt;
-        kept->prompts[kept->prompt_count - 1].cluster = index;
-        groups->items[prompt->group].prompt = *prompt;
+        struct prompt *copy = APPEND(struct prompt, kept->prompts, kept->prompt_count);
+        *copy = *prompt;
+        copy->cluster = index;
+        /* Savings were never promised, so they don't stand in a newcomer's way. */
+        copy->depth = running->clusters[old].spec.has_threads ? prompt->depth : prompt->budget;
+        groups->items[prompt->group].prompt = *copy;
         groups->items[prompt->group].alone =
             running->clusters[old].spec.has_threads && has_no_slots(table, prompt->cpu);
     }

@@ -239,6 +239,8 @@ static void use_spare_time(struct cpu_scheduler *cpu, const struct moment *momen
     ns_t table_end =
         cpu->span.slot ? cpu->span.end
                        : min_i64(cpu->span.end, frame_start(cpu, cpu->table_now) + cpu->load.limit);
+    /* With no slots and no job that could come here, it needn't follow the frames. */
+    cpu->idle = cpu->cursor.count == 0 && cpu->timetable->roaming_count == 0;
     if (table_end <= cpu->table_now || !(cpu->span.slot || cpu->machine->spare_outside_slots))
         return;
     /* Set before the search, so that a job which overruns during it wakes this CPU. */

@@ -3,8 +3,9 @@
 void server_refill(struct server *server, const struct prompt *terms)
 {
     ns_t kept = min_i64(terms->budget, max_i64(terms->budget / 64, server->urgent_use * 3 / 2));
-    ns_t background = server->declared ? terms->background : terms->budget - kept;
     server->balance = min_i64(terms->depth, server->balance + terms->budget);
+    ns_t background =
+        server->declared ? terms->background : max_i64(terms->budget, server->balance) - kept;
     server->background_balance = min_i64(0, server->background_balance) + background;
     server->urgent_use = 0;
 }

@@ -162,7 +162,9 @@ struct program_group *prompt_program_new(struct processors *processors,
     struct prompt_program *prompt = NEW(struct prompt_program);
     program_group_init(&prompt->program, &ops, processors, cluster, id, 1);
     prompt->program.nudge = nudge;
-    prompt->server = (struct server){.declared = cluster->spec.has_threads, .balance = TIME_MAX};
+    /* The proof of declared threads counts on the full depth. Others save up for themselves. */
+    prompt->server = (struct server){.declared = cluster->spec.has_threads,
+                                     .balance = cluster->spec.has_threads ? TIME_MAX : 0};
     prompt->throttles = throttles;
     return &prompt->program;
 }

@@ -73,13 +73,16 @@ struct arrivals {
     bool signals, clients;
 };
 
+/* A new thread waits for the program's next slot anyway, so once a frame is often enough. */
 static ns_t tick_for(const struct supervisor *supervisor, const struct workload *workload)
 {
     ns_t frame = supervisor->dispatch.processors.frame.length;
-    if (workload->service.adoption.prompt && workload->state == WORKLOAD_RUNNING &&
-        workload_is_past_startup(workload))
-        return max_i64(TICK, min_i64(frame / 2, PROMPT_TICK));
-    return cluster_has_program(&workload->spec) ? TICK : QUIET_TICK;
+    if (!cluster_has_program(&workload->spec))
+        return QUIET_TICK;
+    if (!workload->spec.unmodified || !workload_is_past_startup(workload))
+        return TICK;
+    return workload->service.adoption.prompt ? PROMPT_TICK
+                                             : max_i64(TICK, min_i64(frame, QUIET_TICK));
 }
 
 static struct arrivals wait_for_work(struct supervisor *supervisor, bool serving)

@@ -14,6 +14,8 @@
 /* A thread has its id a little before it can be listed. */
 #define BIRTH_TIME (15 * NS_PER_MS)
 #define CENSUS_INTERVAL (100 * NS_PER_MS)
+/* Between births, a census only finds which of an unmodified program's threads have ended. */
+#define QUIET_CENSUS_INTERVAL (500 * NS_PER_MS)
 /* Switching a thread costs a few microseconds, so a slot can serve only so many. */
 #define SLOT_TIME_PER_THREAD (10 * NS_PER_US)
 #define THREADS_MIN 16
@@ -231,8 +233,9 @@ static bool take_census(struct workload *workload)
                    now - workload->born_at < BIRTH_TIME);
     if (workload->scanned_pid != workload->around->last_pid)
         workload->born_at = now;
-    if (births || !running || !workload->launch.process ||
-        now - workload->scanned_at >= CENSUS_INTERVAL) {
+    ns_t interval = workload->spec.unmodified && !workload->spec.has_threads ? QUIET_CENSUS_INTERVAL
+                                                                             : CENSUS_INTERVAL;
+    if (births || !running || !workload->launch.process || now - workload->scanned_at >= interval) {
         workload->scanned_at = now;
         workload->scanned_pid = workload->around->last_pid;
         /* Built-in workers start no threads once they are all there. */

@@ -39,6 +39,17 @@ class Planning(Case):
         self.plan(1, {**AUDIO, "latency": f"{least * 9 // 10}ns"}, status=1)
         self.assertFalse(self.plan(1, {**AUDIO, "latency": "50ms"})["clusters"][0]["prompt"])
 
+    def test_a_prompt_program_saves_up_only_where_no_deadline_waits_for_it(self) -> None:
+        def savings(cpus: int, *neighbours: Json) -> int:
+            prompt = next(each for each in self.plan(cpus, AUDIO, *neighbours)["prompts"] if each["cluster"] == "audio")
+            return int(prompt["depth_ns"] - prompt["budget_ns"])
+
+        self.assertEqual(savings(1), 20 * MS)
+        self.assertIn("can save up 20 ms", self.mprx("plan", "system.yaml", "--cpus", 1).stdout)
+        self.assertTrue(0 < savings(1, {"name": "bare", "command": ["p"], "reserve": "10%"}) < 20 * MS)
+        self.assertEqual(savings(1, {**AUDIO, "name": "beneath", "latency": "90ms", "reserve": "5%"}), 0)
+        self.assertEqual(savings(2, {"name": "jobs", "tasks": [{"name": "t", "period": "100ms", "wcet": "20ms"}]}), 0)
+
     def test_a_prompt_program_that_never_stops_gets_its_reserve_and_its_throttles_are_shown(self) -> None:
         system = self.write({"clusters": [AUDIO], "tasks": [{"name": "t", "period": "100ms", "wcet": "20ms"}]})
         summary = self.json("simulate", system, "--cpus", 1, "--duration", "10s", "--trace", "t.json")

@@ -58,7 +58,7 @@ static bool runs_are_lawful(struct auditor *auditor)
 
 struct tally {
     uint32_t accepted;
-    int64_t spare_runs, blocks, throttles;
+    int64_t spare_runs, blocks, throttles, savers;
 };
 
 static bool prompts_kept_their_terms(const struct simulator *simulator, ns_t duration,
@@ -71,6 +71,7 @@ static bool prompts_kept_their_terms(const struct simulator *simulator, ns_t dur
             simulated_group(&simulator->clusters[prompt->cluster], prompt->group);
         const struct cluster *spec = &plan->clusters[prompt->cluster].spec;
         tally->throttles += group->throttles;
+        tally->savers += !spec->has_threads && prompt->depth > prompt->budget;
         if (group->cpu_time > prompt_demand(&plan->frame, prompt, duration) ||
             (!spec->has_threads && group->wait_max > spec->latency))
             return false;
@@ -156,6 +157,8 @@ static void add_kind(struct system *system, enum kind kind, struct random *rando
         cluster->reserve =
             (ppm_t)random_between(random, 2, random_next(random) % 8 ? 40 : 130) * 10000;
         cluster->latency = random_between(random, 2, random_next(random) % 2 ? 10 : 100) * 100 * US;
+        /* A bare reserve, beside which the others may save up. */
+        cluster->latency = random_next(random) % 4 ? cluster->latency : 0;
     } else {
         add_jobs(system, cluster, random);
         cluster->concurrency = (uint32_t)random_between(random, 0, 2);
@@ -193,7 +196,8 @@ TEST(no_use_of_spare_time_locks_or_triggers_makes_a_proved_job_miss)
 
 TEST(prompt_programs_wait_no_longer_than_stated_and_harm_nobody)
 {
-    assert_true(attack_kind(KIND_PROMPT, 300).throttles > 0);
+    struct tally tally = attack_kind(KIND_PROMPT, 300);
+    assert_true(tally.throttles > 0 && (tally.savers > 0 || tally.accepted < 300));
 }
 
 TEST(declared_threads_never_miss)

@@ -104,6 +104,24 @@ static void print_clusters(const json_object *plan)
     grid_print(&grid);
 }
 
+static void print_wait(const json_object *plan, size_t index)
+{
+    const json_object *cluster = get_item(plan, "clusters", index);
+    ns_t savings = 0;
+    for (size_t p = 0; p < get_length(plan, "prompts"); p++) {
+        const json_object *prompt = get_item(plan, "prompts", p);
+        if (get_int(prompt, "cluster_index") == (int64_t)index)
+            savings += get_int(prompt, "depth_ns") - get_int(prompt, "budget_ns");
+    }
+    printf("'%s' %s at most %s; its reserve is counted over each %s", get_text(cluster, "name"),
+           get_bool(cluster, "prompt") ? "is prompt, and waits" : "waits for its slot",
+           time_brief(get_int(cluster, "latency_ns")).text,
+           time_brief(get_int(plan, "frame_ns")).text);
+    if (savings)
+        printf(", and it can save up %s", time_brief(savings).text);
+    puts(".");
+}
+
 static void print_terms(const json_object *plan)
 {
     bool whole_cpu = false;
@@ -111,11 +129,7 @@ static void print_terms(const json_object *plan)
     for (size_t c = 0; c < get_length(plan, "clusters"); c++) {
         const json_object *cluster = get_item(plan, "clusters", c);
         if (get_field(cluster, "latency_ns"))
-            printf("'%s' %s at most %s; its reserve is counted over each %s.\n",
-                   get_text(cluster, "name"),
-                   get_bool(cluster, "prompt") ? "is prompt, and waits" : "waits for its slot",
-                   time_brief(get_int(cluster, "latency_ns")).text,
-                   time_brief(get_int(plan, "frame_ns")).text);
+            print_wait(plan, c);
         for (size_t g = 0; g < get_length(cluster, "groups"); g++)
             whole_cpu |=
                 strcmp(get_text(get_item(cluster, "groups", g), "service"), "whole-cpu") == 0;
