@@ -35,6 +35,8 @@ void program_group_publish(struct program_group *program, struct thread_list *li
 struct scheduling listed_scheduling(const struct thread_list *list,
                                     const struct listed_thread *thread, int lowest, int highest)
 {
+    if (thread->answers)
+        return (struct scheduling){SCHED_FIFO, highest};
     if (thread->rank == NO_INDEX)
         return (struct scheduling){SCHED_RR, lowest};
     int64_t top = min_i64(highest, lowest + (int64_t)list->ranks);
@@ -47,7 +49,7 @@ void program_group_demote(struct program_group *program, const struct listed_thr
         return;
     group_demote(&program->group, &thread->ref);
     /* Sent to the process, it would leave all threads but one running until that one ran. */
-    if (program->stops)
+    if (program->stops && !thread->answers)
         thread_signal(&thread->ref, SIGSTOP);
 }
 

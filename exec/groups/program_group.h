@@ -18,6 +18,7 @@ struct listed_thread {
     int policy;
     uint32_t rank; /* from 0 for the most urgent; NO_INDEX if it never asked for real time */
     enum urgency urgency;
+    bool answers; /* it is the supervisor's, and answers the program's questions */
     bool leaving; /* it is to be made ordinary, and then left alone */
 };
 

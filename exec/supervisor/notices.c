@@ -135,7 +135,7 @@ void notices_log(struct managed_cluster *cluster, ns_t now, bool last)
                   "cluster '%s' has more than the %zu active threads that its slots can switch; "
                   "the rest stay at ordinary priority. A longer frame allows more",
                   spec->name, workload->tree.promoted_max);
-    if (first_time(workload->asked_for_real_time && spec->unmodified && !spec->latency &&
+    if (first_time(workload->desk.asked_for_real_time && spec->unmodified && !spec->latency &&
                        !spec->has_threads,
                    &cluster->told_of_wait))
         log_write(entry_for(cluster, "latency", now),

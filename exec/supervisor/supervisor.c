@@ -79,7 +79,8 @@ static ns_t tick_for(const struct supervisor *supervisor, const struct workload 
     ns_t frame = supervisor->dispatch.processors.frame.length;
     if (!cluster_has_program(&workload->spec))
         return QUIET_TICK;
-    if (!workload->spec.unmodified || !workload_is_past_startup(workload))
+    if (!workload->spec.unmodified || workload->desk.held_until ||
+        !workload_is_past_startup(workload))
         return TICK;
     return workload->service.adoption.prompt ? PROMPT_TICK
                                              : max_i64(TICK, min_i64(frame, QUIET_TICK));
@@ -96,10 +97,12 @@ static struct arrivals wait_for_work(struct supervisor *supervisor, bool serving
     for (size_t i = 0; i < clusters->count; i++) {
         struct workload *workload = clusters->items[i]->workload;
         if (workload->state <= WORKLOAD_KILLED && !workload->service.handing_over) {
-            fds[count++] = (struct pollfd){.fd = workload->state < WORKLOAD_RUNNING
-                                                     ? workload->launch.line
-                                                     : workload->launch.listener,
-                                           .events = POLLIN};
+            fds[count++] =
+                (struct pollfd){.fd = workload->state < WORKLOAD_RUNNING
+                                          ? workload->launch.line
+                                          : request_desk_fd(&workload->desk, &workload->service,
+                                                            workload->launch.listener),
+                                .events = POLLIN};
             tick = min_i64(tick, tick_for(supervisor, workload));
         }
     }

@@ -195,7 +195,8 @@ static struct thread_list *list_for(const struct adoption *adoption, uint32_t la
                                     const struct ranking *ranking)
 {
     struct process_tree *tree = adoption->tree;
-    struct thread_list *list = memory_zeroed(1, sizeof *list + tree->count * sizeof *list->threads);
+    struct thread_list *list =
+        memory_zeroed(1, sizeof *list + (tree->count + 1) * sizeof *list->threads);
     list->ranks = adoption->declared ? adoption->lanes[lane].levels : ranking->count;
     for (enum urgency urgency = 0; urgency < URGENCIES; urgency++)
         list->departures[urgency] = adoption->lanes[lane].departures[urgency];
@@ -216,6 +217,11 @@ static struct thread_list *list_for(const struct adoption *adoption, uint32_t la
             .urgency = member->urgency,
             .leaving = member->leaves_with > 0};
     }
+    if (adoption->responder && lane == 0)
+        list->threads[list->count++] = (struct listed_thread){.ref = adoption->responder->ref,
+                                                              .clock = &adoption->responder->clock,
+                                                              .urgency = URGENT,
+                                                              .answers = true};
     return list;
 }
 

@@ -3,7 +3,7 @@
 #ifndef MPRX_WORKLOAD_ADOPTION_H
 #define MPRX_WORKLOAD_ADOPTION_H
 
-#include "exec/workload/process_tree.h"
+#include "exec/workload/responder.h"
 
 struct program_lane {
     struct program_group *group;
@@ -15,6 +15,7 @@ struct program_lane {
 /* The groups that serve a program under one plan. */
 struct adoption {
     struct process_tree *tree;
+    struct responder *responder; /* that its first lane lists, or NULL */
     struct program_lane *lanes;
     uint32_t lane_count;
     uint32_t *lane_of_task, *rank_of_task;

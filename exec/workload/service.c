@@ -17,6 +17,20 @@ static void list_groups(struct cluster_service *service, const struct adoption *
         service->groups[g] = &adoption->lanes[g].group->group.reservation;
 }
 
+/* The proof of declared threads has no room for a responder, and in slots a caller leaves its CPU
+ * to the control thread. */
+static void add_adoption(struct cluster_service *service, struct adoption *adoption,
+                         const struct plan *plan, uint32_t index)
+{
+    adoption_init(adoption, service->tree, plan, index, service->processors, service->id,
+                  &service->throttles);
+    if (adoption->prompt && !adoption->declared) {
+        service->responder = service->responder ? service->responder : responder_new();
+        adoption->responder = service->responder;
+    }
+    list_groups(service, adoption);
+}
+
 bool service_init(struct cluster_service *service, const struct plan *plan, uint32_t index,
                   struct sink *sink)
 {
@@ -29,9 +43,7 @@ bool service_init(struct cluster_service *service, const struct plan *plan, uint
         cluster_has_jobs(&cluster->spec) ? task_threads_new(cluster, plan->cpus.count) : NULL;
     int error = errno;
     if (!threads) {
-        adoption_init(&service->adoption, service->tree, plan, index, service->processors,
-                      service->id, &service->throttles);
-        list_groups(service, &service->adoption);
+        add_adoption(service, &service->adoption, plan, index);
         errno = error;
         return !cluster_has_jobs(&cluster->spec);
     }
@@ -57,6 +69,7 @@ void service_free(struct cluster_service *service)
     task_threads_delete(service->bindings.threads);
     adoption_free(&service->adoption);
     adoption_free(&service->next);
+    responder_delete(service->responder);
     thread_watch_free(&service->watch);
     free(service->bindings.bound);
     free(service->groups);
@@ -66,9 +79,7 @@ void service_free(struct cluster_service *service)
 
 void service_prepare(struct cluster_service *service, const struct plan *plan, uint32_t index)
 {
-    adoption_init(&service->next, service->tree, plan, index, service->processors, service->id,
-                  &service->throttles);
-    list_groups(service, &service->next);
+    add_adoption(service, &service->next, plan, index);
 }
 
 void service_hand_over(struct cluster_service *service)
@@ -89,6 +100,8 @@ void service_settle(struct cluster_service *service, bool keep)
     }
     adoption_free(&service->next);
     list_groups(service, &service->adoption);
+    if (!service->adoption.responder)
+        responder_release(service->responder);
     /* A late CPU may have demoted what an early one had promoted. */
     service->stale = keep;
     service->handing_over = false;

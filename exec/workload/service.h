@@ -16,8 +16,9 @@ struct cluster_service {
     uint32_t group_count;
     struct bindings bindings;
     struct adoption adoption;
-    struct adoption next; /* from a reload's preparation until it is over */
-    bool handing_over;    /* both have its threads, so neither's lists may change */
+    struct adoption next;        /* from a reload's preparation until it is over */
+    struct responder *responder; /* from the first plan that needs one; or NULL */
+    bool handing_over;           /* both have its threads, so neither's lists may change */
     bool adopted, stale;
     ns_t matched_at;
     counter_t throttles;

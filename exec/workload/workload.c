@@ -1,6 +1,5 @@
 #include "exec/workload/workload.h"
 
-#include <poll.h>
 #include <string.h>
 
 #define ATTACH_PATIENCE NS_PER_S
@@ -20,7 +19,6 @@
 #define SLOT_TIME_PER_THREAD (10 * NS_PER_US)
 #define THREADS_MIN 16
 #define THREADS_MAX 4096
-#define ANSWERS_AT_ONCE 32
 
 const char *const workload_state_names[] = {"starting",   "starting", "starting",
                                             "running",    "stopping", "stopping",
@@ -38,6 +36,7 @@ static void prepare(struct workload *workload)
     if (threads)
         task_threads_reset(threads, &workload->spec);
     workload->service.adopted = false;
+    workload->desk = (struct request_desk){0};
     enter(workload, WORKLOAD_PREPARING);
     if (!launch_begin(&workload->launch, &workload->around->settings, &workload->spec.program,
                       &workload->cgroup, threads ? threads->shared_fd : -1, &workload->trouble))
@@ -140,6 +139,7 @@ void workload_dismiss(struct workload *workload)
         enter(workload, WORKLOAD_ENDED);
     process_tree_scan(&workload->tree);
     process_tree_make_ordinary(&workload->tree);
+    responder_release(workload->service.responder);
     if (workload->state != WORKLOAD_RUNNING || !cluster_has_program(&workload->spec)) {
         workload_kill(workload, false);
         return;
@@ -178,29 +178,6 @@ static bool adopts(const struct workload *workload)
            (workload->service.adopted ||
             (workload->state == WORKLOAD_RUNNING &&
              clock_now() - workload->since >= workload->spec.program.startup));
-}
-
-/* A request is in force before its caller goes on. */
-static void answer_requests(struct workload *workload)
-{
-    struct pollfd listener = {.fd = workload->launch.listener, .events = POLLIN};
-    for (size_t i = 0; i < ANSWERS_AT_ONCE && poll(&listener, 1, 0) > 0; i++) {
-        struct sandbox_request request;
-        if (!(listener.revents & POLLIN)) {
-            fd_close(&workload->launch.listener);
-            return;
-        }
-        if (!sandbox_receive(listener.fd, &request))
-            continue;
-        bool changed = false;
-        int64_t result = process_tree_perform(&workload->tree, &request, &changed);
-        bool reschedules = result == 0 && request.call < CALL_SET_AFFINITY;
-        const struct tracked_thread *target = process_tree_find(&workload->tree, request.target);
-        workload->asked_for_real_time |= reschedules && target && wish_priority(&target->wish);
-        if (adopts(workload) && (changed || reschedules))
-            service_adopt(&workload->service, true, reschedules);
-        sandbox_answer(&request, result);
-    }
 }
 
 /* The kernel leaves a new thread on an isolated CPU wherever it was born. */
@@ -248,6 +225,8 @@ static bool take_census(struct workload *workload)
                                   .served = workload->in_table && dispatch->dispatching};
     if (service->bindings.threads && bindings_tend(&service->bindings, phase))
         processors_wake_idle(&dispatch->processors);
+    if (changed && workload->desk.relayed)
+        responder_publish(service->responder, &workload->tree);
     if (adopts(workload))
         service_adopt(service, changed, false);
     spread_ordinary_threads(workload);
@@ -278,7 +257,8 @@ void workload_tend(struct workload *workload)
     if (workload->state < WORKLOAD_RUNNING || workload->state > WORKLOAD_KILLED ||
         workload->service.handing_over)
         return;
-    answer_requests(workload);
+    request_desk_serve(&workload->desk, &workload->service, &workload->launch.listener,
+                       adopts(workload));
     /* The first process must have been reaped, so that its exit gets its reaction. */
     if (take_census(workload) && !workload->launch.process) {
         finish(workload);

@@ -7,7 +7,7 @@
 #include "analysis/model/plan.h"
 #include "exec/dispatch/dispatch.h"
 #include "exec/launch/launch.h"
-#include "exec/workload/service.h"
+#include "exec/workload/request_desk.h"
 
 enum workload_state {
     WORKLOAD_PREPARING, /* the launcher is at work */
@@ -47,7 +47,7 @@ struct workload {
     ns_t since;             /* when it entered that state, on the monotonic clock */
     struct trouble trouble; /* why it couldn't start */
     bool in_table, wants_restart, sent_term;
-    bool asked_for_real_time;
+    struct request_desk desk;
     struct trouble blindness; /* why its declared threads can't be watched */
     ns_t latency;             /* as proved */
     int64_t scanned_pid;

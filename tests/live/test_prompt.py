@@ -1,6 +1,7 @@
 """Unmodified programs with `latency` or `threads`, and what they see of their own scheduling."""
 
 import json
+import os
 import subprocess
 import sys
 
@@ -19,6 +20,22 @@ for policy, priority in ((os.SCHED_FIFO, 0), (os.SCHED_OTHER, 5), (77, 1), (os.S
 os.sched_setaffinity(0, [min(os.sched_getaffinity(0))])
 if os.fork() == 0: print('seen', seen, os.sched_getscheduler(0), os.sched_getparam(0), os.sched_getaffinity(0), flush=True)
 else: os.wait()
+"""
+
+# Each round asks twice in a row, at another point of the frame.
+ASKER = """
+import os, time
+os.sched_setscheduler(0, os.SCHED_FIFO, os.sched_param(73))
+for _ in range(200):
+    time.sleep(0.007); began = time.monotonic_ns()
+    seen = os.sched_getscheduler(0), os.sched_getparam(0).sched_priority
+    print('asked', *seen, began, time.monotonic_ns())
+"""
+LATE_STARTER = """
+import os, time
+while time.process_time() < 0.3 or int(open('/proc/self/stat').read().split()[40]) != os.SCHED_IDLE: pass
+os.sched_setscheduler(0, os.SCHED_FIFO, os.sched_param(73))
+print('began under policy', open('/proc/self/stat').read().split()[40])
 """
 
 
@@ -58,8 +75,31 @@ class Prompt(LiveCase):
         command = [sys.executable, "-c", READ_BACK]
         plain = subprocess.run(["taskset", "-c", ",".join(map(str, TWO_CPUS)), *command], capture_output=True, text=True, check=True).stdout
         self.assertIn("EINVAL", plain)
-        self.run_for(10, {"clusters": [{"name": "p", "command": command, "reserve": "50%"}]}, status=0)
-        self.assertIn(plain, self.log())
+        self.run_for(10, {"clusters": [{"name": "p", "command": command, "reserve": "50%"}, prompt(command, slack="none")]}, status=0)
+        self.assertEqual(self.log().count(plain), 2, self.log())
+
+    def test_a_read_back_waits_for_no_neighbour_and_a_flood_of_them_takes_only_the_reserve(self) -> None:
+        # The control thread has no other CPU than the one that the neighbour holds.
+        pinned = ("taskset", "-c", str(TWO_CPUS[0]), MPRX)
+        neighbour = {"name": "neighbour", "command": ["sha256sum", "/dev/zero"], "reserve": "40%"}
+        flood = [sys.executable, "-c", "import os\nopen('/proc/self/comm', 'w').write('flood')\nwhile True: os.sched_getparam(0)"]
+        self.watch_host()
+
+        def run(command: list[str], seconds: int) -> Json:
+            system = {"cpus": TWO_CPUS[:1], "frame": "100ms", "clusters": [prompt(command, reserve="20%", on_exit="stop-system"), neighbour]}
+            return self.finish(self.start(system, seconds=seconds, wait=False, prefix=pinned), 0)
+
+        run([sys.executable, "-c", ASKER], 10)
+        rounds = [list(map(int, line.split()[1:])) for line in self.log().splitlines() if line.startswith("asked")]
+        epoch = run(flood, 3)["epoch_ns"]
+        self.assertEqual([row[:2] for row in rounds], [[os.SCHED_FIFO, 73]] * 200)
+        self.assertLess(quantile([ended - began - self.meter.stalled(began, ended) for _, _, began, ended in rounds], 0.98), 2 * MS)
+        promoted = [s for s in self.kernel.stop() if s.promoted and s.name in ("flood", "mprx/answers")]
+        self.assert_share(promoted, (epoch + 1000 * MS, epoch + 3000 * MS), 20, 2.5)
+
+    def test_a_real_time_loop_does_not_begin_on_a_budget_that_start_up_has_spent(self) -> None:
+        self.run_for(10, {"frame": "200ms", "clusters": [prompt([sys.executable, "-c", LATE_STARTER])]}, status=0)
+        self.assertIn(f"began under policy {os.SCHED_FIFO}", self.log())
 
     def test_a_limit_on_real_time_cpu_time_kills_nobody(self) -> None:
         code = ("import resource, time\nresource.setrlimit(resource.RLIMIT_RTTIME, (50000, 50000))\n"
