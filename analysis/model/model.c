@@ -131,7 +131,8 @@ bool cluster_equal(const struct cluster *a, const struct cluster *b)
 {
     return cluster_same_workload(a, b) && a->concurrency == b->concurrency &&
            a->reserve == b->reserve && a->spread == b->spread && a->latency == b->latency &&
-           a->background == b->background && a->strategy == b->strategy && tasks_equal(a, b);
+           a->background == b->background && a->active_threads == b->active_threads &&
+           a->strategy == b->strategy && tasks_equal(a, b);
 }
 
 static void tasks_free(struct task *tasks, uint32_t count)

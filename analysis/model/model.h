@@ -8,6 +8,9 @@
 #define SPIN_FOREVER NS_NEVER
 #define STARTUP_DEFAULT INT64_C(-1)
 #define FRAME_AUTO INT64_C(0)
+/* One switch covers the promotion and the demotion of this many threads. */
+#define THREADS_A_SWITCH 8U
+#define ACTIVE_THREADS_MAX 4096U
 
 enum scheduler { SCHEDULER_EDF, SCHEDULER_DM, SCHEDULER_LLF };
 enum slack { SLACK_NONE, SLACK_IDLE, SLACK_SPARE };
@@ -74,13 +77,14 @@ struct health {
 struct cluster {
     char *name;
     enum scheduler scheduler;
-    uint32_t concurrency; /* the cap; 0 for none */
-    ppm_t reserve;        /* 0 where the tasks decide the budget */
-    bool spread;          /* the reserve is served on `concurrency` CPUs side by side */
-    bool unmodified;      /* the program knows nothing of jobs; any task only sizes the budget */
-    bool has_threads;     /* the tasks are the program's own threads, at fixed priorities */
-    ns_t latency;         /* the longest that its most urgent thread may wait; 0 for any */
-    ppm_t background;     /* the share of the threads that aren't declared */
+    uint32_t concurrency;    /* the cap; 0 for none */
+    ppm_t reserve;           /* 0 where the tasks decide the budget */
+    bool spread;             /* the reserve is served on `concurrency` CPUs side by side */
+    bool unmodified;         /* the program knows nothing of jobs; any task only sizes the budget */
+    bool has_threads;        /* the tasks are the program's own threads, at fixed priorities */
+    ns_t latency;            /* the longest that its most urgent thread may wait; 0 for any */
+    ppm_t background;        /* the share of the threads that aren't declared */
+    uint32_t active_threads; /* that its slots must switch; 0 for as many as one switch covers */
     enum strategy strategy;
     enum slack slack;
     struct health health;
@@ -131,6 +135,12 @@ static inline bool cluster_has_program(const struct cluster *cluster)
 static inline bool cluster_has_jobs(const struct cluster *cluster)
 {
     return cluster->task_count > 0 && !cluster->unmodified;
+}
+
+/* The switches that each of an unmodified program's slots pays beyond its first. */
+static inline uint32_t cluster_extra_switches(const struct cluster *cluster)
+{
+    return cluster->active_threads ? (cluster->active_threads - 1) / THREADS_A_SWITCH : 0;
 }
 
 /* What a cluster has unless its file says otherwise. Built-in workers stand for the paper's

@@ -21,7 +21,8 @@ static bool slots_meet_latency(const struct cluster *cluster, const struct frame
                                struct request *request)
 {
     struct share *share = &request->group.share;
-    ns_t wait = frame->length - max_i64(share->wide, share->last);
+    ns_t wait = frame->length - max_i64(share->wide, share->last) +
+                cluster_extra_switches(cluster) * frame->switch_cost;
     share->delay = min_i64(share->delay, cluster->latency - wait);
     return share->delay >= 0;
 }
@@ -53,12 +54,24 @@ static struct failure size_prompt(const struct cluster *cluster, const struct fr
         .violation = {.task = NO_INDEX, .demand = budget, .supply = cap * prompt.budget}};
 }
 
+/* The reserve, and what each of its slots takes to switch many threads. */
+static ns_t budget_in_slots(const struct cluster *cluster, const struct frame *frame, uint32_t cap)
+{
+    ns_t reserved = mul_div_up(cluster->reserve, frame->length, PPM_ONE);
+    ns_t switching = cluster_extra_switches(cluster) * frame->switch_cost;
+    uint32_t lanes = cluster->spread ? cap : 1;
+    while (switching && lanes < cap &&
+           share_for_budget(frame, reserved + lanes * switching).lanes > lanes)
+        lanes++;
+    return reserved + lanes * switching;
+}
+
 struct failure size_reserve(const struct cluster *cluster, const struct frame *frame, uint32_t cap,
                             struct requests *groups)
 {
     struct failure failure = {0};
     cap = cap ? cap : CPUS_MAX;
-    ns_t budget = mul_div_up(cluster->reserve, frame->length, PPM_ONE);
+    ns_t budget = budget_in_slots(cluster, frame, cap);
     struct request *request = requests_add(groups, NULL, cluster->task_count);
     struct share *share = &request->group.share;
     *share = share_for_budget(frame, budget);
@@ -71,6 +84,8 @@ struct failure size_reserve(const struct cluster *cluster, const struct frame *f
         *share =
             (struct share){.lanes = cap, .wide = div_up(budget, cap), .last = div_up(budget, cap)};
         request->placement = PLACEMENT_SPREAD;
+    } else if (cluster_extra_switches(cluster)) {
+        request->placement = PLACEMENT_WHOLE;
     }
     if (cluster->task_count == 0)
         share->delay = NS_NEVER;

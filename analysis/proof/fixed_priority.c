@@ -3,15 +3,16 @@
 #include "analysis/model/memory.h"
 
 #define ITERATIONS_MAX 100000
-/* A slot's one switch covers the promotion of this many threads. */
-#define THREADS_A_SWITCH 8
 
 struct thread_set thread_set_make(const struct cluster *cluster, const struct taskset *all,
                                   const struct planned_group *group, ns_t switch_cost)
 {
     struct thread_set set = {.threads = NEW_ARRAY(struct timing, group->task_count),
                              .levels = NEW_ARRAY(uint32_t, group->task_count),
-                             .count = group->task_count};
+                             .count = group->task_count,
+                             .extra_switches =
+                                 (uint32_t)max_i64(group->task_count / THREADS_A_SWITCH,
+                                                   cluster_extra_switches(cluster))};
     set.level_count = thread_levels(
         cluster, group, group->service == SERVICE_PROMPT ? PROMPT_THREAD_LEVELS : SLOT_LEVELS,
         set.levels);
@@ -48,9 +49,9 @@ static ns_t demand_at(const struct thread_set *set, const struct setting *settin
                       ns_t window)
 {
     const struct frame *frame = setting->frame;
-    ns_t sum = setting->supply ? (div_up(window, frame->length) + 1) *
-                                     (set->count / THREADS_A_SWITCH) * frame->switch_cost
-                               : taken_from_prompt(frame, setting->above, window);
+    ns_t sum = setting->supply
+                   ? (div_up(window, frame->length) + 1) * set->extra_switches * frame->switch_cost
+                   : taken_from_prompt(frame, setting->above, window);
     for (uint32_t i = 0; i < set->count; i++)
         if (set->levels[i] <= set->levels[k])
             sum = min_i64(NS_NEVER, sum + mul_div_up(div_up(window, set->threads[i].period),

@@ -10,6 +10,7 @@ struct thread_set {
     struct timing *threads; /* each wcet includes the blocking and the kernel's switch */
     uint32_t *levels;
     uint32_t count, level_count;
+    uint32_t extra_switches; /* that a slot pays for its many threads */
 };
 
 /* `all` is the cluster's task set. The group's service decides how many levels there are. */

@@ -155,7 +155,8 @@ static enum obstacle check_slots(const struct check *check, struct subject *subj
     struct supply supply;
     if (!supply_of(check, subject, &supply))
         return OBSTACLE_TABLE;
-    subject->wait = supply_window_for(&supply, 1) - 1;
+    subject->wait = supply_window_for(&supply, 1) - 1 +
+                    cluster_extra_switches(subject->spec) * frame->switch_cost;
     if (subject->group->task_count == 0)
         return OBSTACLE_NONE;
     enum verdict verdict = VERDICT_UNKNOWN;
@@ -240,9 +241,14 @@ static struct failure check_cluster(const struct check *check, struct planned_cl
     struct failure failure = {.cluster = index};
     cluster->concurrency = concurrency_of(check, index, slots);
     cluster->latency = 0;
+    /* Declared threads pay for their number in their own test. */
+    ns_t switching = spec->has_threads ? 0
+                                       : (ns_t)slots.count * cluster_extra_switches(spec) *
+                                             check->plan->frame.switch_cost;
     if (!groups_hold_the_tasks(cluster, slots) ||
         (spec->concurrency && cluster->concurrency > spec->concurrency) ||
-        cluster_budget(cluster) < mul_div_up(spec->reserve, check->plan->frame.length, PPM_ONE))
+        cluster_budget(cluster) - switching <
+            mul_div_up(spec->reserve, check->plan->frame.length, PPM_ONE))
         failure.obstacle = OBSTACLE_TABLE;
     struct taskset all = cluster_taskset(spec, check->plan->frame.switch_cost);
     for (uint32_t g = 0; g < cluster->group_count && !failure.obstacle; g++) {

@@ -153,6 +153,8 @@ static void decide(struct simulator *simulator, struct simulated_cpu *cpu)
     /* No dispatcher wakes for the jobs of an unmodified program. */
     if (same_slot && scheduler->owner->opaque)
         assignment->since = max_i64(cpu->in_force, simulator->now - moment.stolen);
+    else if (!same_slot && scheduler->owner)
+        assignment->since += ((struct simulated_group *)scheduler->owner)->opening_cost;
     cpu->in_force = assignment->since;
     assignment->began = assignment->since + moment.stolen;
     if (assignment->reservation)

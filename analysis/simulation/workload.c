@@ -48,6 +48,8 @@ struct simulated_group *simulated_group_new(const struct plan *plan, uint32_t cl
     *made = (struct simulated_group){.tasks = tasks,
                                      .scenario = scenario,
                                      .switch_cost = plan->frame.switch_cost,
+                                     .opening_cost =
+                                         cluster_extra_switches(spec) * plan->frame.switch_cost,
                                      .server = {.declared = spec->has_threads, .balance = TIME_MAX},
                                      .ready_at = NS_NEVER};
     reservation_init(&made->reservation, &nothing, spec, planned->share.lanes, plan->cpus.count);

@@ -34,6 +34,7 @@ struct simulated_group {
     struct simulated_task *tasks;
     struct scenario scenario;
     ns_t switch_cost;
+    ns_t opening_cost; /* of each slot, beyond its switch */
     bool has_triggers;
     struct server server; /* of a prompt group */
     ns_t cpu_time;

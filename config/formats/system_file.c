@@ -163,6 +163,9 @@ static bool check_threads(const struct fields *fields, const struct cluster *clu
     if (cluster->latency && !cluster->unmodified)
         return field_refuse(fields, "latency", "applies only to an unmodified program",
                             "add `command`; tasks have deadlines instead");
+    if (!cluster->unmodified && !field_refuse(fields, "active_threads",
+                                              "applies only to an unmodified program", "remove it"))
+        return false;
     if (!cluster->has_threads)
         return field_refuse(fields, "background", "applies only beside `threads`", "use `reserve`");
     for (size_t i = 0; i < COUNT_OF(for_jobs); i++)
@@ -227,9 +230,10 @@ static bool read_members(struct assembly *assembly, const struct fields *fields,
 
 static bool read_cluster(struct assembly *assembly, const struct node *node)
 {
-    static const char *const keys[] = {"name",      "tasks",      "threads",     "reserve",
-                                       "latency",   "background", "concurrency", "spread",
-                                       "scheduler", "strategy",   WORKLOAD_KEYS, NULL};
+    static const char *const keys[] = {"name",      "tasks",      "threads",        "reserve",
+                                       "latency",   "background", "concurrency",    "spread",
+                                       "scheduler", "strategy",   "active_threads", WORKLOAD_KEYS,
+                                       NULL};
     static const char *const truths[] = {"false", "true", NULL};
     struct fields fields = {.source = assembly->source, .map = node, .what = "a cluster"};
     const char *name = "";
@@ -239,13 +243,15 @@ static bool read_cluster(struct assembly *assembly, const struct node *node)
         return false;
     uint32_t spread = 0;
     cluster->strategy = cluster_default_strategy(cluster);
-    bool read = field_share(&fields, "reserve", &cluster->reserve) &&
-                field_share(&fields, "background", &cluster->background) &&
-                field_time(&fields, "latency", TIME_INTERVAL, &cluster->latency) &&
-                field_count(&fields, "concurrency", CPUS_MAX, &cluster->concurrency) &&
-                field_choice(&fields, "scheduler", scheduler_names, &cluster->scheduler) &&
-                field_choice(&fields, "strategy", strategy_names, &cluster->strategy) &&
-                field_choice(&fields, "spread", truths, &spread);
+    bool read =
+        field_share(&fields, "reserve", &cluster->reserve) &&
+        field_share(&fields, "background", &cluster->background) &&
+        field_time(&fields, "latency", TIME_INTERVAL, &cluster->latency) &&
+        field_count(&fields, "concurrency", CPUS_MAX, &cluster->concurrency) &&
+        field_count(&fields, "active_threads", ACTIVE_THREADS_MAX, &cluster->active_threads) &&
+        field_choice(&fields, "scheduler", scheduler_names, &cluster->scheduler) &&
+        field_choice(&fields, "strategy", strategy_names, &cluster->strategy) &&
+        field_choice(&fields, "spread", truths, &spread);
     cluster->spread = spread;
     return read && read_members(assembly, &fields, cluster) && read_slack(&fields, cluster) &&
            check_cluster(&fields, cluster);

@@ -135,6 +135,7 @@ static void write_cluster(struct writer *writer, const struct cluster *cluster)
         pair(writer, "reserve", share_exact(cluster->reserve).text);
     if (cluster->background)
         pair(writer, "background", share_exact(cluster->background).text);
+    number(writer, "active_threads", cluster->active_threads);
     if (cluster->latency)
         pair(writer, "latency", time_exact(cluster->latency).text);
     if (cluster->strategy != cluster_default_strategy(cluster))

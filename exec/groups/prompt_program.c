@@ -11,8 +11,23 @@ struct prompt_program {
     int lowest, highest;
     uint64_t departures[URGENCIES];
     enum urgency last_used;
+    ns_t unpaid; /* the enforcer's time on its many threads, since it was last charged */
     counter_t *throttles;
 };
+
+/* One switch covers a look at a few threads. This is the clock for work on more, and else 0. */
+static ns_t work_clock(const struct prompt_program *prompt, const struct thread_list *list)
+{
+    size_t undeclared = 0;
+    for (size_t i = 0; list->count > THREADS_A_SWITCH && i < list->count; i++)
+        undeclared += !prompt->server.declared || list->threads[i].urgency == BACKGROUND;
+    return undeclared > THREADS_A_SWITCH ? clock_read(CLOCK_THREAD_CPUTIME_ID) : 0;
+}
+
+static void note_work(struct prompt_program *prompt, ns_t began)
+{
+    prompt->unpaid += began ? clock_read(CLOCK_THREAD_CPUTIME_ID) - began : 0;
+}
 
 /* What a thread used before it ended can't be read, so it is taken to be all that it could have. */
 static ns_t measure(struct group *group, ns_t elapsed)
@@ -22,6 +37,7 @@ static ns_t measure(struct group *group, ns_t elapsed)
     bool unknown[URGENCIES] = {false};
     urcu_mb_read_lock();
     const struct thread_list *list = rcu_dereference(prompt->program.list);
+    ns_t began = work_clock(prompt, list);
     for (size_t i = 0; i < list->count; i++) {
         const struct listed_thread *thread = &list->threads[i];
         if (thread->clock->seen < 0 ||
@@ -45,7 +61,13 @@ static ns_t measure(struct group *group, ns_t elapsed)
         total += charge;
     }
     urcu_mb_read_unlock();
-    return total;
+    ns_t work = max_i64(0, min_i64(prompt->unpaid, elapsed - total));
+    server_charge(&prompt->server,
+                  prompt->promoted[BACKGROUND] || prompt->server.declared ? BACKGROUND : URGENT,
+                  work);
+    prompt->unpaid -= work;
+    note_work(prompt, began);
+    return total + work;
 }
 
 static bool promote(struct prompt_program *prompt, const struct look *look,
@@ -135,7 +157,9 @@ static ns_t look_at(struct group *group, const struct look *look)
                                              .until = look->now - look->now % length + length});
     }
     prompt->program.cpu = look->terms ? look->processor->index : NO_INDEX;
+    ns_t began = work_clock(prompt, list);
     schedule(prompt, look, list);
+    note_work(prompt, began);
     urcu_mb_read_unlock();
     return safe;
 }

@@ -21,8 +21,9 @@ struct managed_cluster {
     struct rate_limit overruns, misses, lifecycle;
     struct task_log *tasks;
     uint32_t strays_told;
-    bool overdue; /* its tasks should all have threads by now */
-    bool told_of_overflow, told_of_wait, told_of_throttle, told_of_blindness;
+    bool overdue;       /* its tasks should all have threads by now */
+    ns_t crowded_since; /* it has had more active threads than are paid for; 0 if it hasn't */
+    bool told_of_switching, told_of_overflow, told_of_wait, told_of_throttle, told_of_blindness;
 };
 
 struct totals {

@@ -9,6 +9,8 @@
 /* An overrun is logged a little later, when its job has probably ended. */
 #define OVERRUN_DELAY (250 * NS_PER_MS)
 #define OVERRUN_LINES_MAX 3
+/* New threads count as active until they have slept for a while. */
+#define CROWDED_PATIENCE NS_PER_S
 
 static struct log_entry entry_for(const struct managed_cluster *cluster, const char *event,
                                   ns_t now)
@@ -122,6 +124,24 @@ static bool first_time(bool condition, bool *told)
     return tells;
 }
 
+static void log_switching(struct managed_cluster *cluster, ns_t now)
+{
+    const struct cluster *spec = &cluster->workload->spec;
+    size_t switched = adoption_switched(&cluster->workload->service.adoption);
+    size_t paid =
+        THREADS_A_SWITCH *
+        (1 + (size_t)max_i64(cluster_extra_switches(spec),
+                             spec->has_threads ? spec->task_count / THREADS_A_SWITCH : 0));
+    if (switched <= paid || !cluster->crowded_since)
+        cluster->crowded_since = switched > paid ? now : 0;
+    else if (first_time(now - cluster->crowded_since >= CROWDED_PATIENCE,
+                        &cluster->told_of_switching))
+        log_write(entry_for(cluster, "threads", now),
+                  "cluster '%s' has %zu active threads, and its slots pay for switching %zu, so it "
+                  "gets less than was planned; `active_threads: %zu` pays for all",
+                  spec->name, switched, paid, switched);
+}
+
 void notices_log(struct managed_cluster *cluster, ns_t now, bool last)
 {
     const struct workload *workload = cluster->workload;
@@ -129,6 +149,7 @@ void notices_log(struct managed_cluster *cluster, ns_t now, bool last)
     cluster->overdue |= workload->in_table &&
                         (workload_is_past_startup(workload) || workload->state >= WORKLOAD_WAITING);
     log_tasks(cluster, now, last);
+    log_switching(cluster, now);
     if (first_time(workload->tree.overflowed || workload->tree.too_many,
                    &cluster->told_of_overflow))
         log_write(entry_for(cluster, "threads", now),

@@ -78,6 +78,19 @@ void adoption_free(struct adoption *adoption)
     *adoption = (struct adoption){0};
 }
 
+size_t adoption_switched(const struct adoption *adoption)
+{
+    size_t most = 0;
+    for (uint32_t g = 0; !adoption->prompt && g < adoption->lane_count; g++) {
+        const struct thread_list *list = adoption->lanes[g].group->list;
+        size_t staying = 0;
+        for (size_t i = 0; i < list->count; i++)
+            staying += !list->threads[i].leaving;
+        most = staying > most ? staying : most;
+    }
+    return most;
+}
+
 static bool has_left(const struct adoption *adoption, const struct tracked_thread *member)
 {
     return member->leaves_with &&

@@ -30,6 +30,8 @@ void adoption_init(struct adoption *adoption, struct process_tree *tree, const s
 /* No dispatcher may know its groups. */
 void adoption_free(struct adoption *adoption);
 
+/* The most threads that one of its slots switches; 0 for a prompt program. */
+size_t adoption_switched(const struct adoption *adoption);
 /* Looks now and then at which threads run. True if the lists should change. */
 bool adoption_survey(struct adoption *adoption);
 /* With `afresh`, it takes over threads that another adoption had. With `urgent`, the lists don't

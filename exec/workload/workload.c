@@ -18,7 +18,6 @@
 /* Switching a thread costs a few microseconds, so a slot can serve only so many. */
 #define SLOT_TIME_PER_THREAD (10 * NS_PER_US)
 #define THREADS_MIN 16
-#define THREADS_MAX 4096
 
 const char *const workload_state_names[] = {"starting",   "starting", "starting",
                                             "running",    "stopping", "stopping",
@@ -52,8 +51,9 @@ void workload_resize(struct workload *workload, const struct plan *plan, uint32_
     const struct planned_cluster *cluster = &plan->clusters[index];
     ns_t threads = (cluster->groups->share.last + plan->frame.switch_cost) / SLOT_TIME_PER_THREAD;
     workload->latency = cluster->latency;
-    workload->tree.promoted_max =
-        (size_t)max_i64(THREADS_MIN + workload->spec.task_count, min_i64(threads, THREADS_MAX));
+    workload->tree.promoted_max = (size_t)max_i64(
+        max_i64(THREADS_MIN + workload->spec.task_count, workload->spec.active_threads),
+        min_i64(threads, ACTIVE_THREADS_MAX));
 }
 
 struct workload *workload_new(struct surroundings *around, const struct plan *plan, uint32_t index,
@@ -68,7 +68,7 @@ struct workload *workload_new(struct surroundings *around, const struct plan *pl
                                   .tree = {.cgroup = &workload->cgroup,
                                            .guardian = around->guardian,
                                            .cpus = cpu_set_of(&plan->cpus),
-                                           .capacity = TASKS_MAX + THREADS_MAX},
+                                           .capacity = TASKS_MAX + ACTIVE_THREADS_MAX},
                                   .launch = LAUNCH_NONE,
                                   .state = WORKLOAD_ENDED};
     workload_resize(workload, plan, index);

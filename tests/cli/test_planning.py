@@ -39,6 +39,19 @@ class Planning(Case):
         self.plan(1, {**AUDIO, "latency": f"{least * 9 // 10}ns"}, status=1)
         self.assertFalse(self.plan(1, {**AUDIO, "latency": "50ms"})["clusters"][0]["prompt"])
 
+    def test_each_slot_pays_for_its_programs_active_threads(self) -> None:
+        def table_time(keys: Json, **more: int) -> int:
+            system = {"frame": "20ms", "clusters": [{"name": "p", "command": ["p"], **keys, **more}]}
+            return sum(slot["end_ns"] - slot["start_ns"] for slot in self.json("plan", self.write(system), "--cpus", 3)["slots"])
+
+        for keys, lanes in (({"reserve": "30%"}, 1), ({"reserve": "130%"}, 2), ({"reserve": "60%", "spread": True, "concurrency": 3}, 3)):
+            self.assertEqual([table_time(keys, active_threads=count) - table_time(keys) for count in (8, 9, 40)], [0, lanes * 100_000, lanes * 400_000])
+        many = self.write({"clusters": [{"name": "p", "command": ["p"], "reserve": "30%", "active_threads": 40}]})
+        self.assertEqual(self.json("simulate", many, "--cpus", 1, "--duration", "1s")["clusters"][0]["cpu_ns"], 300 * MS)
+        declared = {"threads": [{"name": "t", "period": "400ms", "wcet": "40ms"}]}
+        self.assertGreater(table_time(declared, active_threads=40), table_time(declared) + 400_000)
+        self.assertIn("only to an unmodified", self.plan(1, {"name": "p", "reserve": "5%", "active_threads": 9}, status=2)["error"])
+
     def test_a_prompt_program_saves_up_only_where_no_deadline_waits_for_it(self) -> None:
         def savings(cpus: int, *neighbours: Json) -> int:
             prompt = next(each for each in self.plan(cpus, AUDIO, *neighbours)["prompts"] if each["cluster"] == "audio")

@@ -3,6 +3,7 @@
 import hashlib
 import json
 import random
+import re
 import subprocess
 import sys
 import time
@@ -56,6 +57,16 @@ class Programs(LiveCase):
         own = self.assert_saturates(["stress-ng", "--cpu", "3", "--cpu-method", "int64", "--timeout", "20"], 50)
         times = sorted(sum(s.end - s.start for s in own if s.thread == thread) for thread in {s.thread for s in own})
         self.assertGreater(times[-3], times[-1] / 3)
+
+    def test_many_active_threads_are_named_and_then_paid_for(self) -> None:
+        command = [TIMED_LOAD, "plain", "4000", "/dev/null", *["spin:0:0:-1"] * 32]
+        self.run_for(2, alone(command, 30), status=0)
+        advised = re.search(r"`active_threads: (\d+)`", self.log())
+        assert advised, self.log()
+        summary, own = self.traced(alone(command, 30, active_threads=int(advised[1])), 3)
+        self.assertNotIn("active_threads", self.log())
+        window = summary["epoch_ns"] + 1000 * MS, summary["epoch_ns"] + 3000 * MS
+        self.assertGreater(time_within(own, *window) + self.meter.stalled(*window), 0.3 * 2000 * MS)
 
     def test_rt_app_gets_its_reserve(self) -> None:
         settings = {"tasks": {"busy": {"policy": "SCHED_FIFO", "priority": 80, "cpus": TWO_CPUS[:1], "runtime": 10000}},

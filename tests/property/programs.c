@@ -165,6 +165,8 @@ static void add_kind(struct system *system, enum kind kind, struct random *rando
         cluster->background =
             cluster->has_threads ? (ppm_t)random_between(random, 0, 2) * 50000 : 0;
     }
+    if (cluster->unmodified && random_next(random) % 3 == 0)
+        cluster->active_threads = (uint32_t)random_between(random, 1, 40);
     cluster->slack = cluster_default_slack(cluster);
 }
 
