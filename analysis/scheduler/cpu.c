@@ -1,5 +1,7 @@
 #include "analysis/scheduler/cpu.h"
 
+#include "analysis/scheduler/spare.h"
+
 void cpu_follow(struct cpu_scheduler *cpu, const struct timetable *timetable)
 {
     cpu->timetable = timetable;
@@ -29,7 +31,7 @@ static void leave(const struct cpu_scheduler *cpu, struct reservation *reservati
     uint32_t lane = core ? core_lane_to_wake(core, visit->now) : NO_INDEX;
     if (lane != NO_INDEX && reservation->lanes[lane].cpu != cpu->index)
         cpu->machine->wake(cpu->machine, reservation->lanes[lane].cpu);
-    bool has_overrun = core && reservation->roams && heap_first(&core->overrun) != NO_INDEX;
+    bool has_overrun = core && reservation->roams && heap_first(&core->queue.overrun) != NO_INDEX;
     if (has_overrun != reservation->has_overrun) {
         reservation->has_overrun = has_overrun;
         cpu->machine->overrunning += has_overrun ? 1 : -1;
@@ -68,10 +70,11 @@ static void report_run(const struct cpu_scheduler *cpu, const struct moment *mom
     const struct assignment *ran = &cpu->assignment;
     ns_t until = min_i64(finished, moment->reached);
     if (until > ran->began)
-        sink_emit(moment->sink, (struct event){EVENT_RUN, .cluster = ran->reservation->cluster,
-                                               .task = ran->reservation->core->tasks[ran->task].id,
-                                               .job = ran->job.number, .at = ran->began,
-                                               .until = until, .value = ran->spare});
+        sink_emit(moment->sink,
+                  (struct event){EVENT_RUN, .cluster = ran->reservation->cluster,
+                                 .task = ran->reservation->core->queue.tasks[ran->task].id,
+                                 .job = ran->job.number, .at = ran->began, .until = until,
+                                 .value = ran->spare});
 }
 
 void cpu_account(struct cpu_scheduler *cpu, const struct moment *moment, ns_t finished, ns_t work,
@@ -88,11 +91,11 @@ void cpu_account(struct cpu_scheduler *cpu, const struct moment *moment, ns_t fi
         struct visit visit = enter(cpu, ran->reservation, moment);
         struct core *core = ran->reservation->core;
         if (finished != NS_NEVER && work)
-            core_note_work(core, ran->task, finished, work, moment->sink);
+            job_queue_note_work(&core->queue, ran->task, finished, work, moment->sink);
         if (moment->now - moment->due > cpu->timetable->frame.switch_cost)
-            core_note_stall(core, now, now - moment->due);
+            job_queue_note_stall(&core->queue, now, now - moment->due);
         if (ran->spare)
-            core_spare_return(core, ran->task, now, used, finished, moment->sink);
+            spare_return(&core->queue, ran->task, now, used, finished, moment->sink);
         else
             core_charge(core, visit.lane, now, used, finished, moment->sink);
         leave(cpu, ran->reservation, &visit);
@@ -141,7 +144,7 @@ static void open_lane(struct cpu_scheduler *cpu, struct reservation *reservation
 
 static void assign(struct cpu_scheduler *cpu, struct reservation *reservation, uint32_t index)
 {
-    const struct core_task *task = &reservation->core->tasks[index];
+    const struct core_task *task = &reservation->core->queue.tasks[index];
     cpu->assignment.reservation = reservation;
     cpu->assignment.task = index;
     cpu->assignment.job = task->job;
@@ -160,7 +163,7 @@ static ns_t serve_slot(struct cpu_scheduler *cpu, const struct moment *moment)
     ns_t spare_until = cpu->owner && !reservation->opaque ? NS_NEVER : 0;
     if (cpu->owner && reservation->core) {
         if (moment->now - moment->due > cpu->timetable->frame.switch_cost)
-            core_note_stall(reservation->core, moment->now, moment->now - moment->due);
+            job_queue_note_stall(&reservation->core->queue, moment->now, moment->now - moment->due);
         struct decision decision =
             core_decide(reservation->core, slot->lane, moment->now, moment->sink);
         cpu->assignment.wake = decision.wake;
@@ -186,9 +189,9 @@ static uint32_t spare_job(const struct cpu_scheduler *cpu, struct candidate *can
 {
     struct core *core = candidate->reservation->core;
     ns_t margin = candidate->at_home ? 0 : cpu->timetable->frame.switch_cost;
-    uint32_t task =
-        core_spare_first(core, moment->now, moment->now + margin, candidate->at_home, moment->sink);
-    candidate->deadline = task == NO_INDEX ? NS_NEVER : core->tasks[task].deadline - margin;
+    uint32_t task = spare_first(&core->queue, moment->now, moment->now + margin, candidate->at_home,
+                                moment->sink);
+    candidate->deadline = task == NO_INDEX ? NS_NEVER : core->queue.tasks[task].deadline - margin;
     return task;
 }
 
@@ -200,8 +203,8 @@ static void consider(struct cpu_scheduler *cpu, struct candidate candidate, stru
     candidate.at_home = candidate.at_home && (holder == NO_INDEX || holder == cpu->index);
     spare_job(cpu, &candidate, moment);
     if (candidate.at_home)
-        cpu->assignment.wake =
-            min_i64(cpu->assignment.wake, calendar_next(&candidate.reservation->core->calendar));
+        cpu->assignment.wake = min_i64(cpu->assignment.wake,
+                                       calendar_next(&candidate.reservation->core->queue.calendar));
     leave(cpu, candidate.reservation, &visit);
     if (candidate.deadline < best->deadline)
         *best = candidate;
@@ -218,7 +221,7 @@ static struct candidate best_candidate(struct cpu_scheduler *cpu, const struct m
         struct reservation *reservation = booking->reservation;
         ns_t since = cpu->table_now - (cpu->table_now + length - slot->start) % length;
         ns_t until = min_i64(NS_NEVER, since + booking->stay - timetable->frame.switch_cost);
-        if (reservation->core && reservation->core->spare && until > moment->now)
+        if (reservation->core && reservation->core->queue.spare && until > moment->now)
             consider(cpu,
                      (struct candidate){.reservation = reservation,
                                         .at_home = reservation->lane_count == 1,
@@ -252,7 +255,7 @@ static void use_spare_time(struct cpu_scheduler *cpu, const struct moment *momen
     uint32_t task = spare_job(cpu, &best, moment);
     if (task != NO_INDEX) {
         cpu->idle = false;
-        core_spare_take(best.reservation->core, task);
+        spare_take(&best.reservation->core->queue, task);
         assign(cpu, best.reservation, task);
         assignment->spare = true;
         assignment->table_end = table_end;

@@ -48,10 +48,10 @@ static bool is_heavier(const struct timing *a, const struct timing *b)
 /* fp-EDF favours the m - 1 heaviest of the tasks above one half. */
 static bool fp_edf_favours(const struct core *core, uint32_t task, uint32_t cpus)
 {
-    const struct timing *own = &core->tasks[task].timing;
+    const struct timing *own = &core->queue.tasks[task].timing;
     uint32_t ahead = 0;
-    for (uint32_t i = 0; i < core->task_count && ahead < cpus; i++) {
-        const struct timing *other = &core->tasks[i].timing;
+    for (uint32_t i = 0; i < core->queue.task_count && ahead < cpus; i++) {
+        const struct timing *other = &core->queue.tasks[i].timing;
         ahead += i < task ? !is_heavier(own, other) : is_heavier(other, own);
     }
     return 2 * own->wcet > own->period && ahead + 1 < cpus;
@@ -62,13 +62,13 @@ void baseline_apply(struct simulator *simulator, enum baseline baseline)
     struct core *core = &simulated_group(simulator->clusters, 0)->core;
     uint32_t cpus = simulator->plan->cpus.count;
     if (baseline == BASELINE_EDZL)
-        core->policy = POLICY_EDZL;
-    for (uint32_t i = 0; i < core->task_count; i++) {
-        struct core_task *task = &core->tasks[i];
+        core->queue.policy = POLICY_EDZL;
+    for (uint32_t i = 0; i < core->queue.task_count; i++) {
+        struct core_task *task = &core->queue.tasks[i];
         task->favoured = baseline == BASELINE_FP_EDF
                              ? fp_edf_favours(core, i, cpus)
                              : baseline == BASELINE_US_EDF && timing_is_heavy(&task->timing, cpus);
         /* Books the first release again, under its new key. */
-        core_activate(core, i, task->next_release);
+        job_queue_activate(&core->queue, i, task->next_release);
     }
 }

@@ -19,7 +19,7 @@ void prompt_programs_init(struct prompt_programs *programs, const struct timetab
                 timetable->prompts[&prompts.items[i] - timetable->table.prompts];
         programs->items[i] = (struct simulated_prompt){
             .terms = &prompts.items[i], .group = group, .changes_at = now, .task = NO_INDEX};
-        if (group->core.task_count)
+        if (group->core.queue.task_count)
             core_open(&group->core, 0, NS_NEVER);
     }
 }
@@ -27,7 +27,7 @@ void prompt_programs_init(struct prompt_programs *programs, const struct timetab
 void prompt_programs_free(struct prompt_programs *programs)
 {
     for (uint32_t i = 0; i < programs->count; i++)
-        if (programs->items[i].group->core.task_count)
+        if (programs->items[i].group->core.queue.task_count)
             core_close(&programs->items[i].group->core, 0);
     free(programs->items);
     *programs = (struct prompt_programs){0};
@@ -38,7 +38,7 @@ static void change_mind(const struct prompt_programs *programs, struct simulated
                         ns_t now)
 {
     struct simulated_group *group = prompt->group;
-    struct random *random = &group->core.random;
+    struct random *random = &group->core.queue.random;
     ns_t length = programs->frame.length;
     ns_t budget = prompt->terms->budget;
     ns_t to_refill = length - now % length;
@@ -63,9 +63,9 @@ static void schedule_threads(const struct prompt_programs *programs,
     bool done = prompt->task != NO_INDEX &&
                 simulated_run(group, prompt->task, programs->cpu, now, prompt->used, false);
     if (prompt->used)
-        sink_emit(sink, (struct event){EVENT_RUN, .cluster = group->core.cluster,
-                                       .task = group->core.tasks[prompt->task].id,
-                                       .job = group->core.tasks[prompt->task].job.number,
+        sink_emit(sink, (struct event){EVENT_RUN, .cluster = group->core.queue.cluster,
+                                       .task = group->core.queue.tasks[prompt->task].id,
+                                       .job = group->core.queue.tasks[prompt->task].job.number,
                                        .at = now - prompt->used, .until = now});
     core_charge(&group->core, 0, now, prompt->used, done ? now : NS_NEVER, sink);
     struct decision decision = core_decide(&group->core, 0, now, sink);
@@ -94,7 +94,7 @@ static void look(struct prompt_programs *programs, ns_t now, struct sink *sink)
         if (ran && !group->server.may_run[URGENT]) {
             group->throttles++;
             group->ready_at = NS_NEVER;
-            sink_emit(sink, (struct event){EVENT_THROTTLE, .cluster = group->core.cluster,
+            sink_emit(sink, (struct event){EVENT_THROTTLE, .cluster = group->core.queue.cluster,
                                            .task = NO_INDEX, .at = now,
                                            .until = now - now % length + length});
         }

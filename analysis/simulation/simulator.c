@@ -59,7 +59,7 @@ static void start_table(struct simulator *simulator)
         groups[c] = simulator->clusters[c].groups;
         for (uint32_t g = 0; g < simulator->clusters[c].group_count; g++) {
             struct simulated_group *group = simulated_group(&simulator->clusters[c], g);
-            group->core.cluster = group->reservation.cluster = c;
+            group->core.queue.cluster = group->reservation.cluster = c;
             if (group->has_triggers)
                 *APPEND(struct simulated_group *, simulator->triggering,
                         simulator->triggering_count) = group;
@@ -288,8 +288,8 @@ void simulator_finish(struct simulator *simulator)
     stop_table(simulator);
     for (uint32_t c = 0; c < simulator->plan->cluster_count; c++)
         for (uint32_t g = 0; g < simulator->clusters[c].group_count; g++)
-            core_finish(&simulated_group(&simulator->clusters[c], g)->core, simulator->now,
-                        simulator->sink);
+            job_queue_finish(&simulated_group(&simulator->clusters[c], g)->core.queue,
+                             simulator->now, simulator->sink);
 }
 
 void simulator_free(struct simulator *simulator)

@@ -8,7 +8,7 @@ static void init_task(struct simulated_group *group, const struct cluster *spec,
                       ns_t start)
 {
     struct core *core = &group->core;
-    struct core_task *scheduled = &core->tasks[index];
+    struct core_task *scheduled = &core->queue.tasks[index];
     const struct task *task = &spec->tasks[scheduled->id];
     bool whole = cluster_has_program(spec) || group->scenario.worst_case;
     struct simulated_task *simulated = &group->tasks[scheduled->id];
@@ -25,15 +25,15 @@ static void init_task(struct simulated_group *group, const struct cluster *spec,
         simulated->work += group->switch_cost;
         scheduled->timing.wcet += group->switch_cost;
     }
-    bool delayed = group->scenario.sporadic && random_next(&core->random) % 2;
-    start += delayed ? random_between(&core->random, 0, task->timing.period - 1) : 0;
+    bool delayed = group->scenario.sporadic && random_next(&core->queue.random) % 2;
+    start += delayed ? random_between(&core->queue.random, 0, task->timing.period - 1) : 0;
     if (scheduled->arrival == ARRIVAL_TRIGGERED) {
         group->has_triggers = true;
         simulated->trigger_at = start + index * group->switch_cost;
     } else if (group->scenario.sporadic) {
         scheduled->arrival = ARRIVAL_RANDOM;
     }
-    core_activate(core, index, start);
+    job_queue_activate(&core->queue, index, start);
 }
 
 struct simulated_group *simulated_group_new(const struct plan *plan, uint32_t cluster,
@@ -54,8 +54,8 @@ struct simulated_group *simulated_group_new(const struct plan *plan, uint32_t cl
                                      .ready_at = NS_NEVER};
     reservation_init(&made->reservation, &nothing, spec, planned->share.lanes, plan->cpus.count);
     core_init(&made->core, spec, planned, &plan->frame, counters);
-    made->core.cluster = made->reservation.cluster = cluster;
-    made->core.random.state = (scenario.seed + ((uint64_t)group << 32)) * CPUS_MAX + cluster;
+    made->core.queue.cluster = made->reservation.cluster = cluster;
+    made->core.queue.random.state = (scenario.seed + ((uint64_t)group << 32)) * CPUS_MAX + cluster;
     made->reservation.core = planned->task_count ? &made->core : NULL;
     for (uint32_t i = 0; i < planned->task_count; i++)
         init_task(made, spec, i, now + scenario.phase);
@@ -64,8 +64,8 @@ struct simulated_group *simulated_group_new(const struct plan *plan, uint32_t cl
 
 void simulated_group_delete(struct simulated_group *group)
 {
-    for (uint32_t i = 0; i < group->core.task_count; i++) {
-        const struct simulated_task *task = &group->tasks[group->core.tasks[i].id];
+    for (uint32_t i = 0; i < group->core.queue.task_count; i++) {
+        const struct simulated_task *task = &group->tasks[group->core.queue.tasks[i].id];
         task_free(&(struct task){.locks = task->locks, .lock_count = task->lock_count});
     }
     core_free(&group->core);
@@ -86,8 +86,8 @@ static bool takes(const struct simulated_task *task, const char *lock)
 static void wait_for_holders(struct simulated_group *group, struct simulated_task *waiter,
                              struct task_counters *counters)
 {
-    for (uint32_t i = 0; waiter->lock_count && i < group->core.task_count; i++) {
-        struct simulated_task *holder = &group->tasks[group->core.tasks[i].id];
+    for (uint32_t i = 0; waiter->lock_count && i < group->core.queue.task_count; i++) {
+        struct simulated_task *holder = &group->tasks[group->core.queue.tasks[i].id];
         if (holder == waiter || holder->held == 0 || holder->left <= 1 ||
             !takes(waiter, holder->locks[holder->lock].name))
             continue;
@@ -103,7 +103,7 @@ static void wait_for_holders(struct simulated_group *group, struct simulated_tas
 
 ns_t simulated_start(struct simulated_group *group, uint32_t index)
 {
-    const struct core_task *scheduled = &group->core.tasks[index];
+    const struct core_task *scheduled = &group->core.queue.tasks[index];
     struct simulated_task *task = &group->tasks[scheduled->id];
     if (task->job != scheduled->job.number) {
         task->job = scheduled->job.number;
@@ -118,7 +118,7 @@ ns_t simulated_start(struct simulated_group *group, uint32_t index)
 bool simulated_run(struct simulated_group *group, uint32_t index, uint32_t cpu, ns_t now, ns_t used,
                    bool spare)
 {
-    struct simulated_task *task = &group->tasks[group->core.tasks[index].id];
+    struct simulated_task *task = &group->tasks[group->core.queue.tasks[index].id];
     if (used <= 0)
         return false;
     if (task->cpu != NO_INDEX) {
@@ -145,20 +145,20 @@ bool simulated_triggers(struct simulated_group *group, ns_t now, ns_t *next)
     struct core *core = &group->core;
     bool sent = false;
     *next = NS_NEVER;
-    for (uint32_t i = 0; i < core->task_count; i++) {
-        const struct core_task *scheduled = &core->tasks[i];
+    for (uint32_t i = 0; i < core->queue.task_count; i++) {
+        const struct core_task *scheduled = &core->queue.tasks[i];
         struct simulated_task *task = &group->tasks[scheduled->id];
         if (task->trigger_at <= now) {
-            core_trigger(core, i, now);
+            job_queue_trigger(&core->queue, i, now);
             task->trigger_at = NS_NEVER;
             sent = true;
         } else if (scheduled->arrival == ARRIVAL_TRIGGERED && task->trigger_at == NS_NEVER &&
                    scheduled->next_release == NS_NEVER) {
-            bool delayed = group->scenario.sporadic && random_next(&core->random) % 2;
+            bool delayed = group->scenario.sporadic && random_next(&core->queue.random) % 2;
             task->trigger_at =
                 now + 1 +
-                (delayed ? random_between(&core->random, 0, 2 * scheduled->timing.period)
-                         : (core->task_count + i) * group->switch_cost);
+                (delayed ? random_between(&core->queue.random, 0, 2 * scheduled->timing.period)
+                         : (core->queue.task_count + i) * group->switch_cost);
         }
         *next = min_i64(*next, task->trigger_at);
     }

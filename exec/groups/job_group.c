@@ -42,18 +42,18 @@ static struct job_end end_of(const struct job_group *jobs, uint32_t task, const 
 static void update_bindings(struct job_group *jobs, const struct visit *visit)
 {
     jobs->has_leavers = false;
-    for (uint32_t i = 0; i < jobs->core.task_count; i++) {
-        const struct core_task *task = &jobs->core.tasks[i];
+    for (uint32_t i = 0; i < jobs->core.queue.task_count; i++) {
+        const struct core_task *task = &jobs->core.queue.tasks[i];
         struct task_thread *thread = &jobs->threads->items[task->id];
         enum binding_state state = BINDING_OFFERED;
         if (atomic_compare_exchange_strong(&thread->state, &state, BINDING_ACTIVE)) {
             task_thread_activate(thread);
-            core_activate(&jobs->core, i, min_i64(thread->from, visit->now));
+            job_queue_activate(&jobs->core.queue, i, min_i64(thread->from, visit->now));
             jobs->news_seen =
                 jobs->threads->shared->news - 1; /* it may have been triggered already */
         } else if (state == BINDING_CLOSING && task->lane == NO_INDEX) {
             task_thread_release(jobs->threads, &jobs->group, task->id);
-            core_deactivate(&jobs->core, i, visit->now, visit->sink);
+            job_queue_deactivate(&jobs->core.queue, i, visit->now, visit->sink);
             jobs->triggers_waiting -= thread->trigger_taken;
             thread->trigger_taken = false;
             thread->state = BINDING_RELEASED;
@@ -72,18 +72,19 @@ static bool has_new_trigger(const struct job_group *jobs, const struct core_task
 
 static void read_news(struct job_group *jobs, ns_t now, struct sink *sink)
 {
-    for (uint32_t i = 0; i < jobs->core.task_count; i++) {
-        const struct core_task *task = &jobs->core.tasks[i];
+    for (uint32_t i = 0; i < jobs->core.queue.task_count; i++) {
+        const struct core_task *task = &jobs->core.queue.tasks[i];
         struct job_end end = end_of(jobs, task->id, &task->job, now);
         if (task->job.pending && task->lane == NO_INDEX && end.at != NS_NEVER) {
             if (end.work)
-                core_note_work(&jobs->core, i, end.at, end.work, sink);
-            core_complete(&jobs->core, i, end.at, sink);
+                job_queue_note_work(&jobs->core.queue, i, end.at, end.work, sink);
+            job_queue_complete(&jobs->core.queue, i, end.at, sink);
         }
         if (has_new_trigger(jobs, task)) {
-            core_trigger(&jobs->core, i,
-                         claimed_time(jobs, jobs->threads->shared->tasks[task->id].triggered_at,
-                                      jobs->looked_at, now));
+            job_queue_trigger(&jobs->core.queue, i,
+                              claimed_time(jobs,
+                                           jobs->threads->shared->tasks[task->id].triggered_at,
+                                           jobs->looked_at, now));
             jobs->threads->items[task->id].trigger_taken = true;
             jobs->triggers_waiting++;
             jobs->triggers++;
@@ -111,8 +112,8 @@ static void enter(struct reservation *reservation, const struct visit *visit)
 static void leave(struct reservation *reservation, const struct visit *visit)
 {
     struct job_group *jobs = (struct job_group *)reservation;
-    for (uint32_t i = 0; jobs->triggers_waiting && i < jobs->core.task_count; i++) {
-        const struct core_task *task = &jobs->core.tasks[i];
+    for (uint32_t i = 0; jobs->triggers_waiting && i < jobs->core.queue.task_count; i++) {
+        const struct core_task *task = &jobs->core.queue.tasks[i];
         if (jobs->threads->items[task->id].trigger_taken && task->next_release == NS_NEVER) {
             jobs->threads->shared->tasks[task->id].triggered_at = 0;
             jobs->threads->items[task->id].trigger_taken = false;
@@ -120,7 +121,7 @@ static void leave(struct reservation *reservation, const struct visit *visit)
         }
     }
     uint32_t ran = jobs->presences[visit->cpu].task;
-    const struct core_task *task = ran == NO_INDEX ? NULL : &jobs->core.tasks[ran];
+    const struct core_task *task = ran == NO_INDEX ? NULL : &jobs->core.queue.tasks[ran];
     enum binding_state active = BINDING_ACTIVE;
     if (task && task->job.overran)
         jobs->threads->shared->tasks[task->id].overran_job = task->job.number;
@@ -135,10 +136,10 @@ static void stop(struct group *group, struct processor *processor, uint32_t keep
 {
     struct job_group *jobs = (struct job_group *)group;
     struct presence *presence = &jobs->presences[processor->index];
-    uint32_t kept = keep == NO_INDEX ? NO_INDEX : jobs->core.tasks[keep].id;
+    uint32_t kept = keep == NO_INDEX ? NO_INDEX : jobs->core.queue.tasks[keep].id;
     if (presence->task != NO_INDEX && presence->task != keep)
         task_thread_stop(jobs->threads, group, processor->index,
-                         jobs->core.tasks[presence->task].id);
+                         jobs->core.queue.tasks[presence->task].id);
     for (uint32_t task = 0; presence->lent && task < jobs->threads->count; task++)
         if (task != kept && jobs->threads->items[task].holder == processor->index)
             task_thread_stop(jobs->threads, group, processor->index, task);
@@ -157,12 +158,13 @@ static bool start(struct group *group, struct processor *processor,
                   const struct assignment *assignment)
 {
     struct job_group *jobs = (struct job_group *)group;
-    uint32_t id = jobs->core.tasks[assignment->task].id;
+    uint32_t id = jobs->core.queue.tasks[assignment->task].id;
     /* One that went on in idle time could take a lock again that this job has waited for once. */
-    for (uint32_t i = 0;
-         jobs->core.has_locks && group->slack == SLACK_IDLE && i < jobs->core.task_count; i++)
-        if (i != assignment->task && jobs->threads->items[jobs->core.tasks[i].id].stopped)
-            task_thread_park(jobs->threads, jobs->core.tasks[i].id);
+    for (uint32_t i = 0; jobs->core.queue.has_locks && group->slack == SLACK_IDLE &&
+                         i < jobs->core.queue.task_count;
+         i++)
+        if (i != assignment->task && jobs->threads->items[jobs->core.queue.tasks[i].id].stopped)
+            task_thread_park(jobs->threads, jobs->core.queue.tasks[i].id);
     jobs->presences[processor->index].task = assignment->task;
     return task_thread_start(jobs->threads, group, processor, id, &assignment->job,
                              assignment->spare ? PRIORITY_SPARE : PRIORITY_JOB);
@@ -172,7 +174,7 @@ static struct job_end job_end(const struct group *group, const struct assignment
                               ns_t now)
 {
     const struct job_group *jobs = (const struct job_group *)group;
-    return end_of(jobs, jobs->core.tasks[assignment->task].id, &assignment->job, now);
+    return end_of(jobs, jobs->core.queue.tasks[assignment->task].id, &assignment->job, now);
 }
 
 /* Another lane may stop a holder at any time. */
@@ -189,7 +191,7 @@ static bool lend(struct group *group, struct processor *processor,
 {
     struct job_group *jobs = (struct job_group *)group;
     struct task_threads *threads = jobs->threads;
-    uint32_t blocked = jobs->core.tasks[assignment->task].id;
+    uint32_t blocked = jobs->core.queue.tasks[assignment->task].id;
     int priority = assignment->spare ? PRIORITY_SPARE : PRIORITY_JOB;
     bool lent = false;
     for (uint32_t task = 0; task < threads->count; task++)
@@ -215,10 +217,11 @@ static ns_t triggered_at(const struct group *group, const struct processor *proc
 {
     const struct job_group *jobs = (const struct job_group *)group;
     ns_t now = processors_now(group->processors);
-    for (uint32_t i = 0; i < jobs->core.task_count; i++)
-        if (has_new_trigger(jobs, &jobs->core.tasks[i]))
+    for (uint32_t i = 0; i < jobs->core.queue.task_count; i++)
+        if (has_new_trigger(jobs, &jobs->core.queue.tasks[i]))
             return claimed_time(
-                jobs, jobs->threads->shared->tasks[jobs->core.tasks[i].id].triggered_at, 0, now);
+                jobs, jobs->threads->shared->tasks[jobs->core.queue.tasks[i].id].triggered_at, 0,
+                now);
     /* Another lane got there first. */
     return jobs->triggers != jobs->presences[processor->index].triggers_seen ? now : NS_NEVER;
 }
@@ -251,12 +254,12 @@ struct group *job_group_new(struct processors *processors, struct task_threads *
                                .number = index + 1};
     group_init(&jobs->group, &ops, processors, &cluster->spec, id, planned->share.lanes);
     core_init(&jobs->core, &cluster->spec, planned, &processors->frame, threads->counters);
-    jobs->core.cluster = id;
+    jobs->core.queue.cluster = id;
     jobs->group.reservation.core = &jobs->core;
     for (uint32_t cpu = 0; cpu < threads->cpus; cpu++)
         jobs->presences[cpu].task = NO_INDEX;
-    for (uint32_t i = 0; i < jobs->core.task_count; i++)
-        jobs->group.has_triggers |= jobs->core.tasks[i].timing.triggered;
+    for (uint32_t i = 0; i < jobs->core.queue.task_count; i++)
+        jobs->group.has_triggers |= jobs->core.queue.tasks[i].timing.triggered;
     return &jobs->group;
 }
 
@@ -264,5 +267,5 @@ void job_group_finish(struct group *group, ns_t end, struct sink *sink)
 {
     struct job_group *jobs = (struct job_group *)group;
     read_news(jobs, end, sink);
-    core_finish(&jobs->core, end, sink);
+    job_queue_finish(&jobs->core.queue, end, sink);
 }

@@ -16,8 +16,8 @@ static double boundary_cost(const struct plan *plan)
     struct task_counters *counters =
         NEW_ARRAY(struct task_counters, plan->clusters[0].spec.task_count);
     core_init(&core, &plan->clusters[0].spec, plan->clusters[0].groups, &plan->frame, counters);
-    for (uint32_t i = 0; i < core.task_count; i++)
-        core_activate(&core, i, 0);
+    for (uint32_t i = 0; i < core.queue.task_count; i++)
+        job_queue_activate(&core.queue, i, 0);
     for (uint32_t lane = 0; lane < lanes; lane++) {
         core_open(&core, lane, NS_PER_MS);
         core_decide(&core, lane, 0, NULL);

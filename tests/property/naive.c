@@ -152,7 +152,7 @@ TEST(the_core_schedules_as_global_edf_and_llf_do)
         struct simulator simulator;
         baseline_plan(&system, round % 2 ? BASELINE_LLF : BASELINE_GEDF, &plan);
         simulator_init(&simulator, &plan, (struct scenario){.worst_case = true}, NULL);
-        simulated_group(simulator.clusters, 0)->core.quantum = 1;
+        simulated_group(simulator.clusters, 0)->core.queue.quantum = 1;
         simulator_advance(&simulator, 300);
         simulator_finish(&simulator);
         assert_int_equal(simulator_faults(&simulator) == 0, meets);

@@ -1,0 +1,99 @@
+/* The jobs of one group, from release to completion: their budgets, overruns and misses, and the
+ * order of those that wait. It knows nothing of lanes but which one holds a job. Calls on one queue
+ * must not overlap. All but job_queue_init() and job_queue_free() are real-time safe. */
+#ifndef MPRX_SCHEDULER_JOB_QUEUE_H
+#define MPRX_SCHEDULER_JOB_QUEUE_H
+
+#include "analysis/model/event.h"
+#include "analysis/model/plan.h"
+#include "analysis/model/random.h"
+#include "analysis/scheduler/calendar.h"
+#include "analysis/scheduler/heap.h"
+
+#define KEY_FIRST INT64_C(-1)
+
+enum policy { POLICY_EDF, POLICY_DM, POLICY_LLF, POLICY_EDZL };
+enum arrival { ARRIVAL_PERIODIC, ARRIVAL_RANDOM, ARRIVAL_TRIGGERED };
+
+struct job {
+    int64_t number; /* from 1 */
+    ns_t release, deadline;
+    ns_t used;
+    bool pending, started, overran, missed;
+    bool inherited; /* the job before it was late, and used some of its budget */
+};
+
+struct core_task {
+    uint32_t id; /* its index in its cluster */
+    struct timing timing;
+    ns_t blocking; /* its budget has this too */
+    enum arrival arrival;
+    bool favoured; /* ahead of every deadline, for the hybrid baselines */
+    bool honest;   /* known to keep to its wcet, so that an overrun is the host's doing */
+    bool active;
+    bool carried; /* its next release wasn't triggered, and is only for a job that is still there */
+    bool reports_work;
+    bool runaway;  /* it gets no spare time until a job ends within its budget */
+    bool deferred; /* its release waits for the lane that holds it */
+    uint32_t leaf, lane;
+    ns_t next_release, earliest_release;
+    /* Each release grants a budget and a deadline. A job that outlives them uses the next. */
+    ns_t budget, deadline;
+    struct job job;
+    struct job successor; /* released, and waiting for a job that the host made late */
+    struct task_counters *counters;
+};
+
+struct job_queue {
+    uint32_t cluster; /* for events */
+    enum policy policy;
+    ns_t quantum; /* POLICY_LLF compares laxities this often */
+    struct core_task *tasks;
+    uint32_t task_count;
+    uint32_t *task_at_leaf;
+    struct calendar calendar;
+    struct heap ready;
+    struct heap overrun; /* jobs past their budget that may use spare time, by deadline */
+    bool spare, has_locks;
+    ns_t stall_end, stall_length;
+    struct random random;
+};
+
+void job_queue_init(struct job_queue *queue, const struct cluster *cluster,
+                    const struct planned_group *group, ns_t switch_cost,
+                    struct task_counters *counters);
+void job_queue_free(struct job_queue *queue);
+
+/* The first release is at `from`, or later if the task's period demands it. */
+void job_queue_activate(struct job_queue *queue, uint32_t index, ns_t from);
+/* Drops the task's job. No lane may hold it. */
+void job_queue_deactivate(struct job_queue *queue, uint32_t index, ns_t now, struct sink *sink);
+/* Asks for a release of a triggered task, no sooner than a period after its last. */
+void job_queue_trigger(struct job_queue *queue, uint32_t index, ns_t at);
+/* Releases what is due. A task that a lane holds has its release put off until it is taken back. */
+void job_queue_release(struct job_queue *queue, ns_t now, struct sink *sink);
+
+/* Lower runs first; equal keys go by task order. */
+int64_t job_queue_key(const struct job_queue *queue, const struct core_task *task, ns_t now);
+/* Puts a job that no lane holds where it can be chosen. */
+void job_queue_offer(struct job_queue *queue, uint32_t index, ns_t now);
+/* No lane holds the task any longer. */
+void job_queue_take_back(struct job_queue *queue, uint32_t index);
+
+/* The job ran for `used`, on its budget or in spare time. */
+void job_queue_note_use(struct job_queue *queue, uint32_t index, ns_t now, ns_t used,
+                        struct sink *sink);
+/* The job's own account of its CPU time, given just before its end. */
+void job_queue_note_work(struct job_queue *queue, uint32_t index, ns_t now, ns_t work,
+                         struct sink *sink);
+/* The host held a dispatcher up. A job that is late for that hasn't run away. */
+void job_queue_note_stall(struct job_queue *queue, ns_t end, ns_t length);
+/* For a job that has been taken back with its budget spent. */
+void job_queue_exhaust(struct job_queue *queue, uint32_t index, ns_t now, struct sink *sink);
+/* The driver calls this itself only for a job that ended while no lane held it. */
+void job_queue_complete(struct job_queue *queue, uint32_t index, ns_t finished, struct sink *sink);
+
+/* Counts what was released before `end` and what was due by then. Every lane must be closed. */
+void job_queue_finish(struct job_queue *queue, ns_t end, struct sink *sink);
+
+#endif
