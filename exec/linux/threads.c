@@ -8,6 +8,7 @@
 #include <stdio.h>
 #include <stdlib.h>
 #include <sys/syscall.h>
+#include <sys/wait.h>
 #include <unistd.h>
 
 static int outcome(long result)
@@ -19,7 +20,7 @@ bool thread_is_ours(const struct thread_ref *ref)
 {
     /* The process is checked last: if it is ours now, it was when it had the thread. */
     return (ref->thread == ref->process || thread_signal(ref, 0) != -ESRCH) &&
-           process_signal(ref->pidfd, 0) != -ESRCH;
+           ((ref->unreaped && *ref->unreaped) || process_signal(ref->pidfd, 0) != -ESRCH);
 }
 
 int thread_schedule(pid_t thread, struct scheduling scheduling)
@@ -94,6 +95,12 @@ int process_signal(int pidfd, int signal)
 bool process_has_ended(int pidfd)
 {
     return poll(&(struct pollfd){.fd = pidfd, .events = POLLIN}, 1, 0) > 0;
+}
+
+pid_t child_ended(void)
+{
+    siginfo_t child = {0};
+    return waitid(P_ALL, 0, &child, WEXITED | WNOHANG | WNOWAIT) == 0 ? child.si_pid : 0;
 }
 
 cpu_set_t cpu_set_of(const struct cpu_list *cpus)

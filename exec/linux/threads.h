@@ -33,6 +33,9 @@ struct scheduling {
 struct thread_ref {
     pid_t process, thread;
     int pidfd;
+    /* Nor is the id of a child that we haven't reaped. This lives as long as the pidfd, or is NULL.
+     */
+    const _Atomic bool *unreaped;
 };
 
 bool thread_is_ours(const struct thread_ref *ref);
@@ -53,6 +56,8 @@ void mutex_init(pthread_mutex_t *mutex);
 int process_open(pid_t process);
 int process_signal(int pidfd, int signal);
 bool process_has_ended(int pidfd);
+/* A child of ours that has ended, or 0. It is left for the caller to reap. */
+pid_t child_ended(void);
 
 cpu_set_t cpu_set_of(const struct cpu_list *cpus);
 /* Pins the caller and promotes it. */

@@ -132,9 +132,13 @@ static void on_exit_of(struct health_monitor *health, struct managed_cluster *ma
 
 void health_reap(struct health_monitor *health)
 {
-    int status = 0;
-    struct rusage usage;
-    for (pid_t process; (process = wait4(-1, &status, WNOHANG, &usage)) > 0;) {
+    for (pid_t process; (process = child_ended()) > 0;) {
+        for (size_t i = 0; i < health->clusters->count; i++)
+            process_tree_set_unreaped(&health->clusters->items[i]->workload->tree, process, false);
+        int status = 0;
+        struct rusage usage;
+        if (wait4(process, &status, WNOHANG, &usage) != process)
+            return;
         if (process == health->clusters->around.guardian->process)
             health->clusters->around.guardian->process = 0;
         for (size_t i = 0; i < health->clusters->count; i++) {

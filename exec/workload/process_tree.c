@@ -45,7 +45,10 @@ static void add_member(struct process_tree *tree, struct tracked_process *owner,
                        const struct tracked_thread *parent)
 {
     struct tracked_thread member = {
-        .ref = {owner->process, thread, owner->pidfd},
+        .ref = {.process = owner->process,
+                .thread = thread,
+                .pidfd = owner->pidfd,
+                .unreaped = &owner->unreaped},
         .owner = owner,
         .wish = parent ? parent->wish : (struct wish){.policy = SCHED_OTHER, .cpus = tree->cpus},
         .born_at = clock_now(),
@@ -95,6 +98,13 @@ static struct tracked_process *add_process(struct process_tree *tree, pid_t proc
 bool process_tree_add_root(struct process_tree *tree, pid_t process)
 {
     return add_process(tree, process, process_open(process), NULL) != NULL;
+}
+
+void process_tree_set_unreaped(struct process_tree *tree, pid_t process, bool unreaped)
+{
+    for (size_t i = 0; i < tree->process_count; i++)
+        if (tree->processes[i]->process == process)
+            tree->processes[i]->unreaped = unreaped && !tree->processes[i]->ended;
 }
 
 static void admit(struct process_tree *tree, size_t sorted, pid_t thread)

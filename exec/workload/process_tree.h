@@ -15,6 +15,7 @@ struct tracked_process {
     int tripwire[2];   /* a pipe whose closing kills the process, however the supervisor ends */
     uint32_t bindings; /* that still use the pidfd */
     bool ended;
+    _Atomic bool unreaped;
 };
 
 struct tracked_thread {
@@ -53,6 +54,9 @@ struct process_tree {
 
 /* The process must be a child of ours that hasn't been reaped. */
 bool process_tree_add_root(struct process_tree *tree, pid_t process);
+/* While that holds, the process's threads are checked with one call less. Whoever says so must take
+ * it back before reaping. */
+void process_tree_set_unreaped(struct process_tree *tree, pid_t process, bool unreaped);
 /* True if the members changed. Pointers to members don't survive it. */
 bool process_tree_scan(struct process_tree *tree);
 /* Closes the pidfds of ended processes. No published thread_list may name them. */

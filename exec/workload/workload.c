@@ -40,8 +40,8 @@ static void prepare(struct workload *workload)
     if (!launch_begin(&workload->launch, &workload->around->settings, &workload->spec.program,
                       &workload->cgroup, threads ? threads->shared_fd : -1, &workload->trouble))
         enter(workload, WORKLOAD_KILLED);
-    else
-        process_tree_add_root(&workload->tree, workload->launch.process);
+    else if (process_tree_add_root(&workload->tree, workload->launch.process))
+        process_tree_set_unreaped(&workload->tree, workload->launch.process, true);
 }
 
 void workload_resize(struct workload *workload, const struct plan *plan, uint32_t index)
