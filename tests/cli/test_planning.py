@@ -41,10 +41,12 @@ class Planning(Case):
 
     def test_each_slot_pays_for_its_programs_active_threads(self) -> None:
         def table_time(keys: Json, **more: int) -> int:
-            system = {"frame": "20ms", "clusters": [{"name": "p", "command": ["p"], **keys, **more}]}
+            cluster: Json = {"name": "p", "command": ["p"], **keys, **more}
+            system = {"frame": "20ms", "clusters": [cluster]}
             return sum(slot["end_ns"] - slot["start_ns"] for slot in self.json("plan", self.write(system), "--cpus", 3)["slots"])
 
-        for keys, lanes in (({"reserve": "30%"}, 1), ({"reserve": "130%"}, 2), ({"reserve": "60%", "spread": True, "concurrency": 3}, 3)):
+        cases: list[Json] = [{"reserve": "30%"}, {"reserve": "130%"}, {"reserve": "60%", "spread": True, "concurrency": 3}]
+        for lanes, keys in enumerate(cases, 1):
             self.assertEqual([table_time(keys, active_threads=count) - table_time(keys) for count in (8, 9, 40)], [0, lanes * 100_000, lanes * 400_000])
         many = self.write({"clusters": [{"name": "p", "command": ["p"], "reserve": "30%", "active_threads": 40}]})
         self.assertEqual(self.json("simulate", many, "--cpus", 1, "--duration", "1s")["clusters"][0]["cpu_ns"], 300 * MS)

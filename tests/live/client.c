@@ -9,9 +9,11 @@
 #include "analysis/model/random.h"
 #include "exec/client/mprx.h"
 #include "exec/client/protocol.h"
+#include "exec/linux/threads.h"
 
 static const char *behaviour = "";
 static pthread_mutex_t lock = PTHREAD_MUTEX_INITIALIZER;
+static pthread_mutex_t inheriting;
 
 static bool is(const char *name)
 {
@@ -54,6 +56,13 @@ static void misbehave(int64_t job)
         execlp("sha256sum", "sha256sum", "/dev/zero", NULL);
     if (is("overrun") && job == 3)
         spin(15 * NS_PER_MS);
+    if (is("stdio")) {
+        flockfile(stdout);
+        spin(13 * NS_PER_MS);
+        funlockfile(stdout);
+    }
+    if (is("unattached") && pthread_mutex_lock(&inheriting) == 0)
+        pthread_mutex_unlock(&inheriting);
 }
 
 static void *serve(void *argument)
@@ -88,14 +97,27 @@ static void *flood(void *argument)
     return argument;
 }
 
+static void *hold(void *argument)
+{
+    pthread_setname_np(pthread_self(), "holder");
+    while (pthread_mutex_lock(&inheriting) == 0) {
+        spin(7 * NS_PER_MS);
+        pthread_mutex_unlock(&inheriting);
+    }
+    return argument;
+}
+
 int main(int argc, char **argv)
 {
     pthread_t threads[3];
     behaviour = argv[argc - 1];
+    mutex_init(&inheriting);
     pthread_create(&threads[0], NULL, serve, "first");
     pthread_create(&threads[1], NULL, serve, "second");
     if (is("flood"))
         pthread_create(&threads[2], NULL, flood, NULL);
+    if (is("unattached"))
+        pthread_create(&threads[2], NULL, hold, NULL);
     pthread_join(threads[0], NULL);
     pthread_join(threads[1], NULL);
     return 0;

@@ -85,6 +85,22 @@ class Clients(LiveCase):
         self.harms_only_itself(client("mutex"))
         self.assertGreater(min(len(self.jobs_of(name)) for name in ("first", "second")), 24)
 
+    def test_a_job_that_is_cut_off_inside_a_lock_of_libc_holds_up_no_sibling(self) -> None:
+        tasks = by_name(self.harms_only_itself(client("stdio", slack="none"))["tasks"])
+        self.assertGreater(tasks["second"]["blocks"], 5)
+        self.assertLessEqual(tasks["second"]["misses"], 2 * len(self.meter.stalls))
+
+    def test_a_boosted_holder_that_never_attached_takes_nothing_from_another_cpus_job(self) -> None:
+        victims = [{**VICTIM, "name": name, "spin": "forever"} for name in ("victim", "other")]
+        self.watch_host()
+        summary = self.run_for(3, {**client("unattached"), "cpus": TWO_CPUS, "tasks": victims})
+        stretches = self.kernel.stop()
+        self.assertGreater(sum(s.name == "holder" and s.promoted for s in stretches), 15)
+        self.assertGreater(len(self.jobs_of("first")), 20)
+        for victim in victims:
+            own = [s for s in stretches if s.name == victim["name"] and s.promoted]
+            self.assert_share(own, (summary["epoch_ns"], summary["epoch_ns"] + 3000 * MS), 60, 1.5)
+
     def test_a_job_starts_no_sooner_than_its_release_and_learns_of_an_overrun(self) -> None:
         self.run_for(1, client("overrun"))
         jobs = self.jobs_of("first")

@@ -146,6 +146,11 @@ class Programs(LiveCase):
                            "--duration", "20s", status=None)
         self.assertIn("exited on signal 9", result.stderr)
 
+    def test_a_reserve_far_above_its_use_gets_advice(self) -> None:
+        advice = self.run_for(1.2, alone(["sleep", "9"], 50), status=0)["advice"]
+        self.assertLess(advice["clusters"][0]["reserve_ppm"], 150_000)
+        self.assertTrue(advice["fits"])
+
     def test_the_start_up_phase_is_at_ordinary_priority(self) -> None:
         summary, own = self.traced(alone(SPINNER, 20, startup="1s"), 2)
         epoch = summary["epoch_ns"]

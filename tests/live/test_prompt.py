@@ -9,7 +9,7 @@ from tests.harness.loads import FOREVER, Task, beside, busy_process, runaway_clu
 from tests.harness.product import MPRX, MS, Json, quantile
 from tests.harness.witnesses import read_records
 from tests.support.case import by_name
-from tests.support.live import SETTINGS, TWO_CPUS, LiveCase
+from tests.support.live import SETTINGS, TWO_CPUS, LiveCase, wait_for
 
 READ_BACK = """
 import errno, os
@@ -117,7 +117,14 @@ class Prompt(LiveCase):
         threads = [*({"name": name, "period": f"{period}ms", "wcet": f"{wcet}ms"} for name, period, wcet in declared),
                    {"name": "other", "comm": "tw*", "period": "50ms", "wcet": "2ms"}]
         system = {"clusters": [{"name": "p", "command": timed_load("fifo", 3000, self.folder / "jobs", tasks), "threads": threads}]}
-        seen = by_name(self.run_for(10, system, "--trace", "t.json", status=1)["tasks"])
+        run = self.start(system, "--trace", "t.json", seconds=10)
+        self.assertTrue(wait_for(lambda: by_name(self.json("status")["tasks"])["greedy"]["overruns"], 2))
+        self.assertRegex(self.mprx("status", "--prometheus").stdout, r'mprx_task_jobs_total{system="system",task="greedy"} [1-9]')
+        summary = self.finish(run, 1)
+        seen = by_name(summary["tasks"])
+        self.assertIn("greedy", str(summary["advice"]))
+        self.mprx("report", "t.json", "--output", "t.html")
+        self.assertIn("greedy", (self.folder / "t.html").read_text())
         self.assertAlmostEqual(seen["servo"]["jobs"], sum(job.name == "servo" for job in read_records(self.folder / "jobs")), delta=10)
         self.assertGreater(seen["greedy"]["overruns"], 45)
         self.assertLess(seen["servo"]["overruns"], 10)
@@ -125,7 +132,8 @@ class Prompt(LiveCase):
             self.assertRegex(self.log(), pattern)
         self.assertIn("servo", {event["name"] for event in json.loads((self.folder / "t.json").read_text())["traceEvents"] if event.get("cat") == "job"})
 
-    def test_on_overrun_acts_on_a_declared_thread(self) -> None:
+    def test_on_overrun_and_on_miss_act_on_a_declared_thread(self) -> None:
         command = timed_load("fifo", 9000, self.folder / "jobs", [Task("spin", 0, 0, FOREVER, 80)])
-        cluster = {"name": "p", "command": command, "on_overrun": "stop-system", "threads": [{"name": "spin", "period": "20ms", "wcet": "4ms"}]}
-        self.assertLess(self.run_for(8, {"clusters": [cluster]})["duration_ns"], 4000 * MS)
+        for key in ("on_overrun", "on_miss"):
+            cluster = {"name": "p", "command": command, key: "stop-system", "threads": [{"name": "spin", "period": "20ms", "wcet": "4ms"}]}
+            self.assertLess(self.run_for(8, {"clusters": [cluster]})["duration_ns"], 4000 * MS, key)
