@@ -120,7 +120,9 @@ class Kernel(GuestCase):
 
     def test_another_users_program_can_lock_its_memory(self) -> None:
         code = "import ctypes; kept = b'x' * 30_000_000; print('mlockall gave', ctypes.CDLL(None).mlockall(1))"
-        self.run_for(30, {**SLOW, "clusters": [{"name": "p", "command": ["python3", "-c", code], "user": "nobody", "memory_max": "200MiB", "reserve": "80%"}]}, status=0)
+        program = {"name": "p", "command": ["python3", "-c", code], "user": "nobody", "memory_max": "200MiB", "reserve": "80%"}
+        delegated = ("systemd-run", "--quiet", "--scope", "-p", "Delegate=memory", MPRX)
+        self.finish(self.start({**SLOW, "clusters": [program]}, wait=False, prefix=delegated), 0)
         self.assertIn("mlockall gave 0", self.log())
 
     def test_profiling_works_for_root_and_a_run_without_the_records_says_that_it_is_blind(self) -> None:
