@@ -113,10 +113,10 @@ static void take_switches(struct profiler *profiler)
         struct cpu_use *use = &profiler->cpus[record->cpu];
         charge(profile, use, record->at);
         use->thread = record->kind == SWITCH_IN ? record->thread : 0;
-        if (seen && !batch.lost)
+        if (seen && !batch.has_gap)
             observation_switch(seen->observation, record);
     }
-    for (size_t i = 0; batch.lost && i < profile->count; i++)
+    for (size_t i = 0; batch.has_gap && i < profile->count; i++)
         observation_interrupt(profile->threads[i].observation);
     if (profile->switches && batch.count)
         (void)fwrite(batch.items, sizeof *batch.items, batch.count, profile->switches);

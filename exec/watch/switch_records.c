@@ -12,6 +12,8 @@
 
 /* What the kernel lets any user lock for each CPU. */
 #define RING_BYTES ((size_t)512 << 10)
+/* A ring with less room than this may have had to drop a record. */
+#define RECORD_BYTES_MAX 64
 /* A record has its time before it is in the ring, so the newest may still lack a predecessor. */
 #define WRITING_TIME NS_PER_MS
 
@@ -97,6 +99,7 @@ static void read_ring(struct switch_records *records, uint32_t cpu, struct switc
     /* Acquire and release, as perf_event_open(2) asks. */
     uint64_t head = __atomic_load_n(&page->data_head, __ATOMIC_ACQUIRE);
     uint64_t tail = page->data_tail;
+    batch->has_gap |= head - tail > RING_BYTES - RECORD_BYTES_MAX;
     for (struct raw_record raw; tail < head; tail += raw.header.size) {
         uint64_t copy[3];
         for (size_t i = 0; i < COUNT_OF(copy); i++)
@@ -127,6 +130,7 @@ struct switch_batch switch_records_read(struct switch_records *records)
         read_ring(records, cpu, &batch);
     if (records->count)
         qsort(records->items, records->count, sizeof *records->items, compare_records);
+    batch.has_gap |= batch.lost > 0;
     batch.items = records->items;
     batch.count = records->count;
     return batch;

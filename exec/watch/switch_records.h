@@ -21,7 +21,8 @@ struct switch_batch {
     const struct switch_record *items; /* by time; they last until the next call */
     size_t count;
     ns_t until;   /* every record before this has been given */
-    int64_t lost; /* since the last call */
+    int64_t lost; /* as far as the kernel has counted, since the last call */
+    bool has_gap; /* some are missing, counted or not, so these say nothing of whole jobs */
 };
 
 struct switch_records;

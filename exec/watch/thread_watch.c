@@ -70,12 +70,12 @@ void thread_watch_read(struct thread_watch *watch, ns_t epoch, ns_t end)
         return;
     struct switch_batch batch = switch_records_read(watch->records);
     watch->lost += batch.lost;
-    for (size_t r = 0; r < batch.count && !batch.lost; r++)
+    for (size_t r = 0; r < batch.count && !batch.has_gap; r++)
         if (batch.items[r].at >= epoch && batch.items[r].at - epoch <= end)
             thread_watch_switch(watch, &batch.items[r], epoch);
     for (uint32_t task = 0; task < watch->count; task++) {
         struct job_tracker *tracker = &watch->trackers[task];
-        if (batch.lost || (tracker->awake && !is_alive(watch->threads[task])))
+        if (batch.has_gap || (tracker->awake && !is_alive(watch->threads[task])))
             job_tracker_reset(tracker);
         else if (watch->threads[task])
             job_tracker_advance(tracker, min_i64(end, batch.until - epoch));
