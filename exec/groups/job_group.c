@@ -17,6 +17,7 @@ struct job_group {
     uint32_t number;            /* in its cluster, from 1 */
     uint32_t news_seen, changes_seen;
     bool has_leavers;
+    _Atomic bool resumed;      /* the last job to be started had begun before */
     ns_t looked_at;            /* no trigger that we haven't seen can be older */
     _Atomic uint32_t triggers; /* taken so far */
     uint32_t triggers_waiting;
@@ -166,6 +167,7 @@ static bool start(struct group *group, struct processor *processor,
         if (i != assignment->task && jobs->threads->items[jobs->core.queue.tasks[i].id].stopped)
             task_thread_park(jobs->threads, jobs->core.queue.tasks[i].id);
     jobs->presences[processor->index].task = assignment->task;
+    jobs->resumed = jobs->threads->shared->tasks[id].done_job != jobs->threads->items[id].job;
     return task_thread_start(jobs->threads, group, processor, id, &assignment->job,
                              assignment->spare ? PRIORITY_SPARE : PRIORITY_JOB);
 }
@@ -177,11 +179,13 @@ static struct job_end job_end(const struct group *group, const struct assignment
     return end_of(jobs, jobs->core.queue.tasks[assignment->task].id, &assignment->job, now);
 }
 
-/* Another lane may stop a holder at any time. */
+/* Another lane may stop a holder at any time. A resumed job may have been waiting already. */
 static bool may_block(const struct group *group)
 {
-    const struct task_threads *threads = ((const struct job_group *)group)->threads;
-    return threads->may_block && (threads->stopped > 0 || threads->several_lanes);
+    const struct job_group *jobs = (const struct job_group *)group;
+    const struct task_threads *threads = jobs->threads;
+    return (threads->may_block && (threads->stopped > 0 || threads->several_lanes)) ||
+           (threads->has_neighbours && jobs->resumed);
 }
 
 /* Nobody knows which is the holder. Those that share a declared lock go first, and a mutex that
@@ -199,6 +203,7 @@ static bool lend(struct group *group, struct processor *processor,
             lent |= task_thread_borrow(
                 threads, group, processor, task,
                 priority - (threads->items[task].chain == threads->items[blocked].chain ? 1 : 2));
+    task_thread_step_back(threads, processor->index, blocked, !lent);
     counter_add(&threads->counters[blocked].blocks, lent);
     jobs->presences[processor->index].lent |= lent;
     return lent;

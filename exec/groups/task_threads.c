@@ -33,7 +33,8 @@ struct task_threads *task_threads_new(const struct planned_cluster *cluster, uin
                                      .count = spec->task_count,
                                      .cpus = cpus,
                                      .may_block = cluster_has_program(spec) && spec->task_count > 1,
-                                     .several_lanes = cluster_lanes(cluster) > 1};
+                                     .several_lanes = cluster_lanes(cluster) > 1,
+                                     .has_neighbours = cluster_has_program(spec) && cpus > 1};
     struct locking *locking = locking_of(spec->tasks, spec->task_count, 0);
     for (uint32_t g = 0; g < cluster->group_count; g++) {
         for (uint32_t i = 0; i < cluster->groups[g].task_count; i++) {
@@ -124,6 +125,7 @@ void task_thread_activate(struct task_thread *thread)
     thread->active = true;
     thread->pinned = NO_INDEX;
     thread->job = 0;
+    thread->stuck_after = -1;
     pthread_mutex_unlock(&thread->lock);
 }
 
@@ -169,8 +171,10 @@ bool task_thread_start(struct task_threads *threads, struct group *group,
     pthread_mutex_lock(&thread->lock);
     bool in_place = thread->holder == processor->index && thread->priority == priority;
     /* A thread that is lowered to a priority goes to the head of its queue: ahead of any holder
-     * that another CPU's job has boosted. */
-    bool goes_ahead = !in_place && priority == PRIORITY_JOB && threads->cpus > 1;
+     * that another CPU's job has boosted. One that waits for a mutex would take its holder along.
+     */
+    bool goes_ahead = !in_place && priority == PRIORITY_JOB && threads->cpus > 1 &&
+                      thread->stuck_after != shared->done_job;
     int error = in_place ? 0 : promote(group, processor, thread, priority + goes_ahead);
     if (!error) {
         shared->lane = processor->index;
@@ -188,6 +192,21 @@ bool task_thread_start(struct task_threads *threads, struct group *group,
     }
     pthread_mutex_unlock(&thread->lock);
     return error != -EAGAIN;
+}
+
+/* A thread that is raised to a priority goes to the tail of its queue, and so does its holder. */
+void task_thread_step_back(struct task_threads *threads, uint32_t cpu, uint32_t task, bool stuck)
+{
+    struct task_thread *thread = &threads->items[task];
+    pthread_mutex_lock(&thread->lock);
+    if (stuck)
+        thread->stuck_after = threads->shared->tasks[task].done_job;
+    if (threads->has_neighbours && thread->holder == cpu && thread->priority == PRIORITY_JOB &&
+        thread_is_ours(&thread->ref)) {
+        thread_schedule(thread->ref.thread, (struct scheduling){SCHED_FIFO, PRIORITY_JOB - 1});
+        thread_schedule(thread->ref.thread, (struct scheduling){SCHED_FIFO, PRIORITY_JOB});
+    }
+    pthread_mutex_unlock(&thread->lock);
 }
 
 bool task_thread_borrow(struct task_threads *threads, struct group *group,

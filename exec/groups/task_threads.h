@@ -30,6 +30,8 @@ struct task_thread {
     uint32_t pinned;
     int priority;
     int64_t job;
+    int64_t
+        stuck_after; /* the last job that had ended when it blocked with none to take its place */
 };
 
 struct task_threads {
@@ -41,6 +43,7 @@ struct task_threads {
     uint32_t count, cpus;
     bool may_block; /* it is a program with more than one task */
     bool several_lanes;
+    bool has_neighbours; /* it is a program, and a holder that it boosts may be on another CPU */
     _Atomic int32_t stopped;
     _Atomic uint32_t changes; /* counts the control thread's steps */
 };
@@ -60,6 +63,9 @@ void task_thread_release(struct task_threads *threads, struct group *group, uint
 bool task_thread_start(struct task_threads *threads, struct group *group,
                        struct processor *processor, uint32_t task, const struct job *job,
                        int priority);
+/* Its job has blocked: sends a holder that it boosts behind the jobs of the holder's CPU. `stuck`
+ * says that no other job runs in its place. */
+void task_thread_step_back(struct task_threads *threads, uint32_t cpu, uint32_t task, bool stuck);
 /* Lets a job go on here that is stopped, without taking it from its own lane. */
 bool task_thread_borrow(struct task_threads *threads, struct group *group,
                         struct processor *processor, uint32_t task, int priority);

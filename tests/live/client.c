@@ -101,7 +101,7 @@ static void *hold(void *argument)
 {
     pthread_setname_np(pthread_self(), "holder");
     while (pthread_mutex_lock(&inheriting) == 0) {
-        spin(7 * NS_PER_MS);
+        spin(60 * NS_PER_MS);
         pthread_mutex_unlock(&inheriting);
     }
     return argument;

@@ -3,10 +3,11 @@
 import os
 import re
 import sys
+from pathlib import Path
 
 from tests.harness.product import BUILD, MS, ROOT, Json
 from tests.support.case import by_name
-from tests.support.live import TWO_CPUS, LiveCase
+from tests.support.live import TWO_CPUS, LiveCase, read_or_empty, wait_for
 
 VICTIM = {"name": "victim", "period": "100ms", "wcet": "60ms"}
 
@@ -90,16 +91,33 @@ class Clients(LiveCase):
         self.assertGreater(tasks["second"]["blocks"], 5)
         self.assertLessEqual(tasks["second"]["misses"], 2 * len(self.meter.stalls))
 
-    def test_a_boosted_holder_that_never_attached_takes_nothing_from_another_cpus_job(self) -> None:
-        victims = [{**VICTIM, "name": name, "spin": "forever"} for name in ("victim", "other")]
+    def boost_a_holder_beside_a_victim(self, slack: str) -> None:
+        """The holder is kept on the victim's CPU, and is often running there when a job of the victim starts."""
+        system = {**client("unattached", slack=slack), "cpus": TWO_CPUS, "tasks": [{"name": "victim", "period": "30ms", "wcet": "18ms"}]}
+        system["clusters"][0]["tasks"][0]["wcet"] = "60ms"
         self.watch_host()
-        summary = self.run_for(3, {**client("unattached"), "cpus": TWO_CPUS, "tasks": victims})
+        run = self.start(system, seconds=3)
+        status = self.json("status")
+        cpu, = {slot["cpu"] for slot in status["plan"]["slots"] if slot["cluster"] != "client"}
+        threads = Path(f"/proc/{by_name(status['clusters'])['client']['pid']}/task")
+
+        def holders() -> list[int]:
+            return [int(thread.name) for thread in threads.iterdir() if read_or_empty(thread / "comm") == b"holder\n"]
+
+        self.assertTrue(wait_for(holders, 2))
+        os.sched_setaffinity(holders()[0], [cpu])
+        summary = self.finish(run)
         stretches = self.kernel.stop()
-        self.assertGreater(sum(s.name == "holder" and s.promoted for s in stretches), 15)
-        self.assertGreater(len(self.jobs_of("first")), 20)
-        for victim in victims:
-            own = [s for s in stretches if s.name == victim["name"] and s.promoted]
-            self.assert_share(own, (summary["epoch_ns"], summary["epoch_ns"] + 3000 * MS), 60, 1.5)
+        self.assertGreater(sum(s.name == "holder" and s.promoted and s.cpu == cpu for s in stretches), 15)
+        self.assertGreater(len(self.jobs_of("first")), 10)
+        self.assert_jobs_done(stretches, summary, "victim", 30 * MS, 16 * MS)
+
+    def test_a_boosted_holder_that_never_attached_takes_nothing_from_another_cpus_job(self) -> None:
+        self.boost_a_holder_beside_a_victim("spare")
+
+    def test_a_job_that_is_resumed_while_it_waits_takes_its_holder_past_no_other_job(self) -> None:
+        """With `slack: idle` nothing interrupts its wait."""
+        self.boost_a_holder_beside_a_victim("idle")
 
     def test_a_job_starts_no_sooner_than_its_release_and_learns_of_an_overrun(self) -> None:
         self.run_for(1, client("overrun"))
