@@ -1,6 +1,7 @@
 """Unmodified programs with `latency`, beside a runaway, against the same programs alone."""
 
 import json
+import re
 import subprocess
 import tempfile
 import time
@@ -13,6 +14,7 @@ from tests.harness.loads import FOREVER, Task, beside, busy_process, stress, tal
 from tests.harness.product import CPUS, MPRX, Json, mprx, print_table, quantile, spread
 from tests.harness.programs import Outcome, Program, run_contained, run_plain
 from tests.harness.witnesses import StallMeter, read_records
+from tests.support.live import read_or_empty
 
 SECONDS = 3
 MAKERS: list[Callable[[Path, int], Program]] = [programs.cyclictest, programs.jack, programs.rt_app]
@@ -55,11 +57,13 @@ def containment() -> None:
 
 
 def cpu_time(process: int) -> int:
-    return sum(int((thread / "schedstat").read_text().split()[0]) for thread in Path(f"/proc/{process}/task").iterdir())
+    """Of all the supervisor's threads, and its guardian."""
+    threads = list(Path(f"/proc/{process}/task").iterdir())
+    guardian, = (name.parent for name in Path("/proc").glob("[0-9]*/stat") if re.search(rb"\(rt-guardian\) . %d " % process, read_or_empty(name)))
+    return sum(int((each / "schedstat").read_text().split()[0]) for each in (*threads, guardian))
 
 
 def own_share(system: Json, folder: Path) -> float:
-    """Of all the supervisor's threads."""
     (folder / "system.yaml").write_text(json.dumps({"cpus": CPUS[-2:], **system}))
     with subprocess.Popen([MPRX, "run", folder / "system.yaml", "--duration", f"{SECONDS + 2}s"],
                           stdout=subprocess.DEVNULL, stderr=subprocess.DEVNULL) as supervisor:
@@ -77,6 +81,7 @@ def own_time() -> None:
         sleeper: Json = {"name": "sleeper", "command": ["sleep", "9"], "reserve": "10%"}
         shares = [own_share({"clusters": [*both, *[sleeper] * sleepers]}, folder) for sleepers in (0, 1)]
         print(f"\nWith cyclictest and jackd, both prompt and behaving, mprx itself used {shares[0]:.2%} of a CPU; with a third program in slots, {shares[1]:.2%}.")
+
 
 def measure(rounds: int) -> None:
     versus_chrt(rounds)

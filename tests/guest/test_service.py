@@ -5,7 +5,10 @@ import json
 import os
 import shutil
 import signal
+import socket
 import time
+from collections.abc import Iterator
+from contextlib import contextmanager, suppress
 from pathlib import Path
 
 from tests.harness.kernel_trace import KernelTrace, time_within
@@ -16,9 +19,25 @@ from tests.guest.guest import SPINNER, UNIT, GuestCase, journal, output, unit
 from tests.support.case import by_name
 from tests.support.live import read_or_empty, wait_for
 
+SO_SNDBUFFORCE = 32
 RUNAWAY = {"name": "runaway", "period": "500ms", "wcet": "50ms", "spin": "forever"}
 HOG = {"name": "hog", "command": SPINNER, "reserve": "20%", "slack": "none"}
 SYSTEM = {"clusters": [HOG], "tasks": [RUNAWAY]}
+
+
+@contextmanager
+def blocked_journal() -> Iterator[None]:
+    """journald is stopped, and its socket is full."""
+    journald = int(output("systemctl", "show", "systemd-journald", "--value", "-p", "MainPID"))
+    os.kill(journald, signal.SIGSTOP)
+    try:
+        with socket.socket(socket.AF_UNIX, socket.SOCK_DGRAM | socket.SOCK_NONBLOCK) as filler, suppress(BlockingIOError):
+            filler.setsockopt(socket.SOL_SOCKET, SO_SNDBUFFORCE, 1 << 24)
+            while True:
+                filler.sendto(b"MESSAGE=filler\n", "/run/systemd/journal/socket")
+        yield
+    finally:
+        os.kill(journald, signal.SIGCONT)
 
 
 class Service(GuestCase):
@@ -106,7 +125,7 @@ class Service(GuestCase):
         self.assertTrue(wait_for(lambda: len(read_records(jobs)) > 60, 5))
         self.assertLess(quantile([job.start - job.release for job in read_records(jobs)], 0.8), 30 * MS)
 
-    def test_no_other_user_and_no_blocked_trace_can_hold_the_service_up(self) -> None:
+    def test_no_other_user_and_no_blocked_trace_or_journal_can_hold_the_service_up(self) -> None:
         self.serve(SYSTEM)
         self.assertIn("ermission denied", output("setpriv", "--reuid=65534", "flock", "-n", "/run/mprx/cpu2.lock", "true", check=False))
         pipe = Path("/var/lib/mprx/test/stuck")
@@ -120,6 +139,9 @@ class Service(GuestCase):
         self.addCleanup(Path("/etc/mprx/test.env").unlink)
         output("systemctl", "restart", UNIT)
         supervisor = unit("MainPID")
-        time.sleep(7)
+        with blocked_journal():
+            time.sleep(12)
+            waits = [read_or_empty(thread / "wchan") for thread in Path(f"/proc/{supervisor}/task").iterdir()]
+        self.assertIn(b"unix_wait_for_peer", waits, "no line was held up")
         self.assertEqual((unit("MainPID"), unit("SubState")), (supervisor, "running"))
         self.assertGreater(self.json("status")["tasks"][0]["jobs"], 12)

@@ -14,7 +14,7 @@ FIRST_RELEASE = "9c9ed39"
 
 
 class Libmprx(LiveCase):
-    def system(self, tasks: Sequence[Task], *others: Json, **keys: object) -> Json:
+    def system(self, tasks: Sequence[Task], /, *others: Json, **keys: object) -> Json:
         program: Json = {"name": "program", "command": timed_load("mprx", 2500, self.folder / "jobs", tasks), "on_exit": "stop-system",
                    "tasks": [task.entry() for task in tasks], **keys}
         return {"cpus": TWO_CPUS[:1], "clusters": [program, *others]}
@@ -42,6 +42,11 @@ class Libmprx(LiveCase):
         self.assert_in_slots([s for s in self.kernel.stop() if s.name in ("quick", "slow")], summary, "program")
         self.assertEqual(self.unexplained_misses(quick) + self.unexplained_misses(slow), [])
         self.assertGreater(by_name(summary["tasks"])["quick"]["blocks"], 0)
+
+    def test_a_miss_behind_a_lock_that_is_held_too_long_names_the_lock(self) -> None:
+        quick, slow = Task("quick", 35_000, 5000, 1000, section=1000), Task("slow", 250_000, 70_000, 60_000, section=60_000)
+        self.run_for(1.5, self.system([quick, slow], tasks=[quick.entry(), slow._replace(section=1000).entry()], slack="none"))
+        self.assertRegex(self.log(), "'quick' job .*missed its deadline.*waited for locks such as 'shared'")
 
     def test_a_jobs_budget_starts_a_whole_switch_after_its_release(self) -> None:
         """Its first 3 ms fall within the switch that the plan allows for, so it is not cut off."""

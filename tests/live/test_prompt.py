@@ -5,6 +5,7 @@ import os
 import subprocess
 import sys
 
+from tests.harness.kernel_trace import time_within
 from tests.harness.loads import FOREVER, Task, beside, busy_process, runaway_cluster, timed_load
 from tests.harness.product import MPRX, MS, Json, quantile
 from tests.harness.witnesses import read_records
@@ -70,6 +71,17 @@ class Prompt(LiveCase):
         self.assert_jobs_done(stretches, summary, "victim", 200 * MS, 36 * MS)
         self.assert_share([s for s in stretches if s.name == "sha256sum"], (summary["epoch_ns"] + 1000 * MS, summary["epoch_ns"] + 4000 * MS), 30, 1.5)
         self.assertGreater(by_name(summary["clusters"])["prompt"]["budget_exhausted"], 40)
+
+    def test_a_prompt_program_with_many_threads_pays_for_the_looks_at_them(self) -> None:
+        command = timed_load("fifo", 4000, self.folder / "jobs", [Task("spin", 0, 0, FOREVER, 80), *[Task("sleep", 0, 0, 0, 70)] * 120])
+        self.watch_host()
+        summary = self.run_for(3, {"cpus": TWO_CPUS[:1], "frame": "20ms", "clusters": [prompt(command)], "tasks": [{"name": "victim", "period": "200ms", "wcet": "40ms"}]})
+        stretches = self.kernel.stop()
+        self.assert_jobs_done(stretches, summary, "victim", 200 * MS, 36 * MS)
+        window = summary["epoch_ns"] + 1000 * MS, summary["epoch_ns"] + 3000 * MS
+        looks = [s for s in stretches if s.name.endswith("-budget")]
+        self.assertGreater(time_within(looks, *window), 30 * MS)
+        self.assert_share([*looks, *(s for s in stretches if s.name == "spin" and s.promoted)], window, 30, 2.5)
 
     def test_a_program_reads_back_what_it_would_without_mprx(self) -> None:
         command = [sys.executable, "-c", READ_BACK]
