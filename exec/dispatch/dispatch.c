@@ -90,6 +90,7 @@ bool dispatch_stop(struct dispatch *dispatch)
     for (uint32_t i = 0; i < dispatch->count; i++) {
         pthread_join(dispatch->dispatchers[i].thread, NULL);
         pthread_join(dispatch->dispatchers[i].enforcer.thread, NULL);
+        sentinel_stop(&dispatch->dispatchers[i].enforcer.sentinel);
         sentinel_stop(&processors->items[i].sentinel);
         mover_stop(&processors->items[i].mover);
     }

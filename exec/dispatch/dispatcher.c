@@ -158,6 +158,7 @@ static ns_t sleep_for(struct dispatcher *self, struct wait *wait)
         watch_job(self, wait, now);
         ns_t until = sleep_limit(self, wait, now);
         counter_set(self->pulse, self->processors->epoch + until);
+        processor->due_at = until;
         futex_wait(word, seen, self->processors->epoch + until);
         now = self->slept_at = elapsed(self);
         wait->slept = true;

@@ -17,16 +17,39 @@ static void take(struct enforcer *enforcer, ns_t time)
     enforcer->shift += time;
 }
 
+static void arm_sentinel(struct enforcer *enforcer)
+{
+    enforcer->armed = false;
+    for (uint32_t i = 0; i < enforcer->prompts.count; i++)
+        enforcer->armed |= group_at(enforcer, i)->watches_boosts;
+    sentinel_arm(&enforcer->sentinel, enforcer->armed);
+}
+
+static ns_t note_use(struct enforcer *enforcer, struct group *group, ns_t used)
+{
+    enforcer->last_run = used ? group : enforcer->last_run;
+    take(enforcer, used);
+    return used;
+}
+
 static void measure(struct enforcer *enforcer)
 {
     ns_t now = processors_now(enforcer->processors);
-    ns_t unexplained = now - enforcer->measured_at;
+    ns_t elapsed = now - enforcer->measured_at;
+    ns_t used = 0;
     enforcer->measured_at = now;
     for (uint32_t i = 0; i < enforcer->prompts.count; i++) {
-        ns_t used = group_at(enforcer, i)->ops->measure(group_at(enforcer, i), unexplained);
-        enforcer->last_run = used ? group_at(enforcer, i) : enforcer->last_run;
-        unexplained -= used;
-        take(enforcer, used);
+        struct group *group = group_at(enforcer, i);
+        used += note_use(enforcer, group, group->ops->measure(group, elapsed - used));
+    }
+    ns_t waited = now - enforcer->processor->due_at - enforcer->processors->frame.switch_cost;
+    struct busy_time busy = {
+        .overdue = max_i64(0, min_i64(elapsed, waited) - used), .now = now, .step = enforcer->step};
+    busy.unexplained =
+        enforcer->armed && !sentinel_has_fired(&enforcer->sentinel) ? elapsed - used : busy.overdue;
+    for (uint32_t i = 0; i < enforcer->prompts.count; i++) {
+        struct group *group = group_at(enforcer, i);
+        busy.unexplained -= note_use(enforcer, group, group->ops->measure_boosts(group, &busy));
     }
 }
 
@@ -46,6 +69,7 @@ void enforcer_measure(struct enforcer *enforcer, struct moment *moment, bool bil
         enforcer->last_run = NULL;
     } else {
         measure(enforcer);
+        arm_sentinel(enforcer);
     }
     moment->stolen = enforcer->stolen;
     /* The dispatcher may be a little ahead of the clock, and so of the refill. */
@@ -110,6 +134,7 @@ static ns_t look(struct enforcer *enforcer, ns_t now, ns_t planned)
     else if (enforcer->prompts.count)
         take(enforcer, frame->switch_cost);
     ns_t safe = look_at_all(enforcer, now, fresh, false);
+    arm_sentinel(enforcer);
     pthread_mutex_unlock(&enforcer->lock);
     if (enforcer->prompts.count && now >= planned)
         lateness_record(&enforcer->lateness, (struct timed_decision){.due = planned},
@@ -159,5 +184,6 @@ int enforcer_start(struct enforcer *enforcer)
     enforcer->step = prompt_step(&enforcer->processors->frame);
     enforcer->frame = -1;
     mutex_init(&enforcer->lock);
-    return thread_start(&enforcer->thread, run, enforcer, 128 << 10);
+    int error = sentinel_start(&enforcer->sentinel, enforcer->processor->cpu, NULL);
+    return error ? error : thread_start(&enforcer->thread, run, enforcer, 128 << 10);
 }

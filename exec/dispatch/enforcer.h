@@ -13,6 +13,7 @@ struct enforcer {
     pthread_t thread;
     struct ring ring;
     struct lateness lateness; /* of its planned looks */
+    struct sentinel sentinel; /* runs if the CPU falls below real time */
     pthread_mutex_t lock;     /* shared with the CPU's dispatcher, for all below */
     const struct timetable *timetable;
     struct prompts prompts;
@@ -20,6 +21,7 @@ struct enforcer {
     ns_t step, measured_at;
     ns_t stolen, shift;     /* as in a moment */
     struct group *last_run; /* since the last wake-up that was billed, or NULL */
+    bool armed;             /* the sentinel, since the last measurement */
     int64_t wake_ups;       /* that prompt groups caused in this frame */
 };
 

@@ -23,6 +23,14 @@ struct look {
     struct sink *sink;
 };
 
+/* Time since the last measurement in which the CPU is known to have run real-time threads, beyond
+ * what the promoted threads of prompt groups used. */
+struct busy_time {
+    ns_t unexplained;
+    ns_t overdue; /* the part of that which kept the dispatcher waiting */
+    ns_t now, step;
+};
+
 struct group_ops {
     struct reservation_ops scheduling;
     void (*destroy)(struct group *group);
@@ -32,6 +40,8 @@ struct group_ops {
     /* These are for prompt kinds, on their enforcer's CPU and under its lock. */
     /* Charges what it has used since the last call, `elapsed` ago, and returns that. */
     ns_t (*measure)(struct group *group, ns_t elapsed);
+    /* The same for its demoted threads, where a waiter has boosted them. */
+    ns_t (*measure_boosts)(struct group *group, const struct busy_time *busy);
     /* Refills its budget if the look is `fresh`, and schedules its threads by what is left. Returns
      * for how long that is safe. Without terms, it takes them off the CPU. */
     ns_t (*look)(struct group *group, const struct look *look);
@@ -63,6 +73,7 @@ struct group {
     pthread_mutex_t lock;
     enum slack slack;
     bool has_triggers;
+    bool watches_boosts;    /* so its enforcer must know whether the CPU falls below real time */
     _Atomic bool unsettled; /* a thread isn't where it should be yet, so decide again soon */
     _Atomic int failure;    /* a negated errno value from a thread that couldn't be scheduled */
 };

@@ -20,6 +20,7 @@ struct processor {
     futex_t *_Atomic listening; /* the word that its dispatcher sleeps on */
     futex_t own_futex;
     _Atomic ns_t woken_at; /* NS_NEVER unless a decision has been asked for */
+    _Atomic ns_t due_at;   /* when its dispatcher's sleep ends, from the epoch */
     futex_t budget_futex;  /* its enforcer sleeps on this */
     _Atomic bool has_prompts;
 };

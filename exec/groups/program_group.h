@@ -9,7 +9,8 @@
 /* Its group's enforcer alone writes it while the thread is listed. */
 struct thread_clock {
     int fd;
-    _Atomic ns_t seen; /* -1 unless it is promoted */
+    _Atomic ns_t seen;         /* -1 unless it is promoted */
+    _Atomic ns_t seen_demoted; /* 0 if it isn't known */
 };
 
 struct listed_thread {

@@ -3,6 +3,7 @@
 #include <urcu/urcu-mb.h>
 
 #include "analysis/model/memory.h"
+#include "exec/groups/boost_watch.h"
 
 struct prompt_program {
     struct program_group program;
@@ -13,6 +14,8 @@ struct prompt_program {
     enum urgency last_used;
     ns_t unpaid; /* the enforcer's time on its many threads, since it was last charged */
     counter_t *throttles;
+    struct boost_watch boosts;
+    bool has_siblings; /* the program has other lanes, whose threads may wait for this one's */
 };
 
 /* One switch covers a look at a few threads. This is the clock for work on more, and else 0. */
@@ -68,6 +71,20 @@ static ns_t measure(struct group *group, ns_t elapsed)
     prompt->unpaid -= work;
     note_work(prompt, began);
     return total + work;
+}
+
+/* A holder runs for an urgent waiter, so it is the urgent threads that pay. */
+static ns_t measure_boosts(struct group *group, const struct busy_time *busy)
+{
+    struct prompt_program *prompt = (struct prompt_program *)group;
+    urcu_mb_read_lock();
+    const struct thread_list *list = rcu_dereference(prompt->program.list);
+    ns_t began = prompt->boosts.reads ? work_clock(prompt, list) : 0;
+    ns_t boosted = boost_watch_measure(&prompt->boosts, list, busy, &group->processors->frame);
+    note_work(prompt, began);
+    urcu_mb_read_unlock();
+    server_charge(&prompt->server, URGENT, boosted);
+    return boosted;
 }
 
 static bool promote(struct prompt_program *prompt, const struct look *look,
@@ -133,6 +150,28 @@ static void schedule(struct prompt_program *prompt, const struct look *look,
     prompt->highest = look->highest;
 }
 
+/* Schedules the threads, and returns for how long the demoted ones may go unwatched. Demotion can't
+ * end a boost that comes from another lane, so then the process is stopped until the refill. */
+static ns_t schedule_and_watch(struct prompt_program *prompt, const struct look *look,
+                               const struct thread_list *list)
+{
+    struct boost_watch *boosts = &prompt->boosts;
+    const bool *may_run = prompt->server.may_run;
+    bool changed = prompt->program.applied != list->version ||
+                   may_run[URGENT] != prompt->promoted[URGENT] ||
+                   may_run[BACKGROUND] != prompt->promoted[BACKGROUND];
+    bool halts = look->terms && prompt->has_siblings && !may_run[URGENT] &&
+                 (boosts->boosted || (boosts->halted && !changed));
+    bool restless = boosts->ran || changed;
+    boost_watch_halt(boosts, list, boosts->halted && halts && !changed);
+    schedule(prompt, look, list);
+    boost_watch_halt(boosts, list, halts);
+    boost_watch_update(boosts, list, look->now,
+                       look->terms && !halts && (may_run[URGENT] || prompt->has_siblings), changed);
+    prompt->program.group.watches_boosts = boosts->reads;
+    return boosts->reads && restless ? look->step : NS_NEVER;
+}
+
 static ns_t look_at(struct group *group, const struct look *look)
 {
     struct prompt_program *prompt = (struct prompt_program *)group;
@@ -158,7 +197,7 @@ static ns_t look_at(struct group *group, const struct look *look)
     }
     prompt->program.cpu = look->terms ? look->processor->index : NO_INDEX;
     ns_t began = work_clock(prompt, list);
-    schedule(prompt, look, list);
+    safe = min_i64(safe, schedule_and_watch(prompt, look, list));
     note_work(prompt, began);
     urcu_mb_read_unlock();
     return safe;
@@ -181,8 +220,11 @@ struct program_group *prompt_program_new(struct processors *processors,
                                          const struct planned_cluster *cluster, uint32_t id,
                                          counter_t *throttles)
 {
-    static const struct group_ops ops = {
-        .destroy = program_group_destroy, .measure = measure, .look = look_at, .bill = bill};
+    static const struct group_ops ops = {.destroy = program_group_destroy,
+                                         .measure = measure,
+                                         .measure_boosts = measure_boosts,
+                                         .look = look_at,
+                                         .bill = bill};
     struct prompt_program *prompt = NEW(struct prompt_program);
     program_group_init(&prompt->program, &ops, processors, cluster, id, 1);
     prompt->program.nudge = nudge;
@@ -190,5 +232,6 @@ struct program_group *prompt_program_new(struct processors *processors,
     prompt->server = (struct server){.declared = cluster->spec.has_threads,
                                      .balance = cluster->spec.has_threads ? TIME_MAX : 0};
     prompt->throttles = throttles;
+    prompt->has_siblings = cluster->group_count > 1;
     return &prompt->program;
 }

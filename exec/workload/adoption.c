@@ -53,9 +53,8 @@ void adoption_init(struct adoption *adoption, struct process_tree *tree, const s
                                   .lane_count = cluster->group_count,
                                   .lane_of_task = NEW_ARRAY(uint32_t, spec->task_count),
                                   .rank_of_task = NEW_ARRAY(uint32_t, spec->task_count),
-                                  .background_lane = prompt          ? NO_INDEX
-                                                     : spec->reserve ? cluster->group_count - 1
-                                                                     : 0,
+                                  .background_lane =
+                                      !prompt && spec->reserve ? cluster->group_count - 1 : 0,
                                   .declared = spec->has_threads,
                                   .prompt = prompt,
                                   .has_latency = spec->latency > 0,
@@ -190,6 +189,7 @@ static void place(const struct adoption *adoption, struct tracked_thread *member
         member->leaves_with = 0;
         member->enrolled = false;
         member->clock->seen = -1;
+        member->clock->seen_demoted = 0;
     }
     uint32_t lane = member->leaves_with ? member->lane : lane_for(adoption, member);
     if (member->lane == NO_INDEX && lane != NO_INDEX) {

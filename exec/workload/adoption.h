@@ -19,7 +19,7 @@ struct adoption {
     struct program_lane *lanes;
     uint32_t lane_count;
     uint32_t *lane_of_task, *rank_of_task;
-    uint32_t background_lane; /* or NO_INDEX, where undeclared threads stay ordinary */
+    uint32_t background_lane; /* for the threads that aren't declared */
     bool declared, prompt, keeps_sleepers, has_latency;
     ns_t surveyed_at;
 };

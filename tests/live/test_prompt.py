@@ -7,11 +7,12 @@ import sys
 
 from tests.harness.kernel_trace import time_within
 from tests.harness.loads import FOREVER, Task, beside, busy_process, runaway_cluster, timed_load
-from tests.harness.product import MPRX, MS, Json, quantile
+from tests.harness.product import BUILD, MPRX, MS, Json, quantile
 from tests.harness.witnesses import read_records
 from tests.support.case import by_name
 from tests.support.live import SETTINGS, TWO_CPUS, LiveCase, wait_for
 
+HOLDER = str(BUILD / "live-holder")
 READ_BACK = """
 import errno, os
 seen = [os.sched_getscheduler(0), len(os.sched_getaffinity(0))]
@@ -82,6 +83,29 @@ class Prompt(LiveCase):
         looks = [s for s in stretches if s.name.endswith("-budget")]
         self.assertGreater(time_within(looks, *window), 30 * MS)
         self.assert_share([*looks, *(s for s in stretches if s.name == "spin" and s.promoted)], window, 30, 2.5)
+
+    def contains_holder(self, program: Json, points: float) -> None:
+        self.watch_host()
+        summary = self.run_for(2.5, {"cpus": TWO_CPUS[:1], "frame": "50ms", "clusters": [program], "tasks": [{"name": "victim", "period": "200ms", "wcet": "40ms"}]})
+        stretches = self.kernel.stop()
+        self.assert_jobs_done(stretches, summary, "victim", 200 * MS, 36 * MS)
+        window = summary["epoch_ns"] + 500 * MS, summary["epoch_ns"] + 2500 * MS
+        self.assert_share([s for s in stretches if s.name == "holder" and s.promoted], window, summary["plan"]["prompts"][0]["budget_ns"] / 500_000, points)
+
+    def test_a_holder_that_hangs_at_its_waiters_priority_takes_only_the_reserve(self) -> None:
+        self.contains_holder(prompt([HOLDER, "9000"]), 2)
+
+    def test_a_holder_that_is_not_declared_takes_only_the_declared_threads_budget(self) -> None:
+        self.contains_holder({"name": "p", "command": [HOLDER, "9000"], "threads": [{"name": "waiter", "period": "4ms", "wcet": "200us"}]}, 2)
+
+    def test_a_holder_that_is_boosted_from_another_lane_is_stopped_with_its_budget(self) -> None:
+        threads = [{"name": name, "period": "20ms", "wcet": "4ms", "deadline": "7ms"} for name in ("waiter", "holder")]
+        self.watch_host()
+        summary = self.run_for(2.5, {"frame": "50ms", "clusters": [{"name": "p", "command": [HOLDER, "9000", "70"], "threads": threads}]})
+        first, second = summary["plan"]["prompts"]
+        self.assertNotEqual(first["cpu"], second["cpu"])
+        window = summary["epoch_ns"] + 500 * MS, summary["epoch_ns"] + 2500 * MS
+        self.assert_share([s for s in self.kernel.stop() if s.name == "holder" and s.promoted], window, second["budget_ns"] / 500_000, 3)
 
     def test_a_program_reads_back_what_it_would_without_mprx(self) -> None:
         command = [sys.executable, "-c", READ_BACK]
