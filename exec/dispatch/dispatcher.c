@@ -237,6 +237,18 @@ static void account(struct dispatcher *self, bool close)
         stop_job(self, NULL);
 }
 
+/* A prompt group may have taken the CPU in the middle of the decision. That isn't lateness. */
+static void allow_for_prompts(struct dispatcher *self, ns_t now)
+{
+    ns_t stolen = self->moment.stolen;
+    if (!self->processor->has_prompts ||
+        now - self->timing.due <= self->processors->frame.switch_cost)
+        return;
+    enforcer_measure(&self->enforcer, &self->moment, false);
+    self->timing.due = min_i64(now, self->timing.due + self->moment.stolen - stolen);
+    self->timing.lead = self->moment.stolen == stolen ? self->timing.lead : NULL;
+}
+
 /* A job's budget starts a whole switch after the decision was due, or later if the host was slower.
  * One that is known to overrun gets no such benefit. */
 static void carry_out(struct dispatcher *self)
@@ -251,6 +263,7 @@ static void carry_out(struct dispatcher *self)
                        ? self->running->ops->start(self->running, self->processor, assignment)
                        : !owner || !owner->unsettled;
     ns_t now = elapsed(self);
+    allow_for_prompts(self, now);
     ns_t soonest =
         max_i64(now + min_i64(GRACE_MAX, switch_cost / 4), self->moment.now) - self->moment.stolen;
     assignment->began = now;

@@ -84,19 +84,20 @@ class Prompt(LiveCase):
         self.assertGreater(time_within(looks, *window), 30 * MS)
         self.assert_share([*looks, *(s for s in stretches if s.name == "spin" and s.promoted)], window, 30, 2.5)
 
-    def contains_holder(self, program: Json, points: float) -> None:
+    def contains_holder(self, program: Json) -> None:
         self.watch_host()
         summary = self.run_for(2.5, {"cpus": TWO_CPUS[:1], "frame": "50ms", "clusters": [program], "tasks": [{"name": "victim", "period": "200ms", "wcet": "40ms"}]})
         stretches = self.kernel.stop()
         self.assert_jobs_done(stretches, summary, "victim", 200 * MS, 36 * MS)
         window = summary["epoch_ns"] + 500 * MS, summary["epoch_ns"] + 2500 * MS
-        self.assert_share([s for s in stretches if s.name == "holder" and s.promoted], window, summary["plan"]["prompts"][0]["budget_ns"] / 500_000, points)
+        self.assert_share([s for s in stretches if s.name == "holder" and s.promoted], window, summary["plan"]["prompts"][0]["budget_ns"] / 500_000, 2)
+        self.assertLess(summary["lateness_max_ns"], 8 * MS + self.meter.stalled(summary["epoch_ns"], window[1]), "the program's time was blamed on the host")
 
     def test_a_holder_that_hangs_at_its_waiters_priority_takes_only_the_reserve(self) -> None:
-        self.contains_holder(prompt([HOLDER, "9000"]), 2)
+        self.contains_holder(prompt([HOLDER, "9000"]))
 
     def test_a_holder_that_is_not_declared_takes_only_the_declared_threads_budget(self) -> None:
-        self.contains_holder({"name": "p", "command": [HOLDER, "9000"], "threads": [{"name": "waiter", "period": "4ms", "wcet": "200us"}]}, 2)
+        self.contains_holder({"name": "p", "command": [HOLDER, "9000"], "threads": [{"name": "waiter", "period": "4ms", "wcet": "200us"}]})
 
     def test_a_holder_that_is_boosted_from_another_lane_is_stopped_with_its_budget(self) -> None:
         threads = [{"name": name, "period": "20ms", "wcet": "4ms", "deadline": "7ms"} for name in ("waiter", "holder")]
