@@ -201,6 +201,7 @@ static void await_decision(struct dispatcher *self)
     if (displaced)
         due = max_i64(due, min_i64(now, due + moment->stolen - stolen));
     moment->now = max_i64(moment->now, now < wait.target ? now : max_i64(now, wait.alarm.at));
+    moment->shift = processor->has_prompts ? enforcer_shift(&self->enforcer, moment->now) : 0;
     moment->reached = displaced ? now : min_i64(now, wait.alarm.at);
     moment->due = due - (by_timer && wait.lead && !displaced ? counter_get(wait.lead) : 0);
     self->timing = (struct timed_decision){

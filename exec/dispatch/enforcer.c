@@ -61,6 +61,20 @@ static void bill(struct enforcer *enforcer, struct group *group)
         group->ops->bill(group, cost);
 }
 
+/* The dispatcher may be a little ahead of the clock, and so of the refill. */
+static ns_t shift_at(const struct enforcer *enforcer, ns_t now)
+{
+    return now / enforcer->processors->frame.length == enforcer->frame ? enforcer->shift : 0;
+}
+
+ns_t enforcer_shift(struct enforcer *enforcer, ns_t now)
+{
+    pthread_mutex_lock(&enforcer->lock);
+    ns_t shift = shift_at(enforcer, now);
+    pthread_mutex_unlock(&enforcer->lock);
+    return shift;
+}
+
 void enforcer_measure(struct enforcer *enforcer, struct moment *moment, bool billed)
 {
     pthread_mutex_lock(&enforcer->lock);
@@ -72,9 +86,7 @@ void enforcer_measure(struct enforcer *enforcer, struct moment *moment, bool bil
         arm_sentinel(enforcer);
     }
     moment->stolen = enforcer->stolen;
-    /* The dispatcher may be a little ahead of the clock, and so of the refill. */
-    ns_t length = enforcer->processors->frame.length;
-    moment->shift = moment->now / length == enforcer->frame ? enforcer->shift : 0;
+    moment->shift = shift_at(enforcer, moment->now);
     pthread_mutex_unlock(&enforcer->lock);
 }
 

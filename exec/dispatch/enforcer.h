@@ -30,5 +30,7 @@ int enforcer_start(struct enforcer *enforcer);
 /* For the CPU's dispatcher; real-time safe. Sets what the prompt groups have taken. If `billed`,
  * the dispatcher woke for nothing, since they had put its alarm off. */
 void enforcer_measure(struct enforcer *enforcer, struct moment *moment, bool billed);
+/* The same caller's: what they had taken, when last measured, of the frame that holds `now`. */
+ns_t enforcer_shift(struct enforcer *enforcer, ns_t now);
 
 #endif

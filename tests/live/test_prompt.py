@@ -73,6 +73,18 @@ class Prompt(LiveCase):
         self.assert_share([s for s in stretches if s.name == "sha256sum"], (summary["epoch_ns"] + 1000 * MS, summary["epoch_ns"] + 4000 * MS), 30, 1.5)
         self.assertGreater(by_name(summary["clusters"])["prompt"]["budget_exhausted"], 40)
 
+    def test_short_slots_are_served_whole_in_each_frame_whatever_a_prompt_program_took_of_the_last(self) -> None:
+        bursts = timed_load("fifo", 4000, self.folder / "jobs", [Task("burst", 75_000, 0, 12_000, 80)])
+        neighbours = [{"name": name, "command": timed_load("plain", 4000, self.folder / name, [Task(name, 0, 0, FOREVER)]), "reserve": "8%"} for name in "ab"]
+        self.watch_host()
+        epoch = self.run_for(2.5, {"cpus": TWO_CPUS[:1], "frame": "50ms", "clusters": [prompt(bursts), *neighbours]})["epoch_ns"]
+        stretches = self.kernel.stop()
+        for name in "ab":
+            own = [s for s in stretches if s.name == name and s.promoted]
+            served = [time_within(own, at, at + 50 * MS) + self.meter.stalled(at - 5 * MS, at + 50 * MS) for at in range(epoch + 500 * MS, epoch + 2500 * MS, 50 * MS)]
+            # The meter can't see a stall that is shorter than its interval.
+            self.assertGreater(quantile(served, 0.1), 3.8 * MS, name)
+
     def test_a_prompt_program_with_many_threads_pays_for_the_looks_at_them(self) -> None:
         command = timed_load("fifo", 4000, self.folder / "jobs", [Task("spin", 0, 0, FOREVER, 80), *[Task("sleep", 0, 0, 0, 70)] * 120])
         self.watch_host()
