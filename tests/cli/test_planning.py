@@ -22,6 +22,12 @@ class Planning(Case):
         self.assertEqual(len(self.plan(4, program)["clusters"][0]["groups"]), 2)
         self.assertNotIn("ungrouped", self.plan(4, {**program, "concurrency": 1}, status=1)["remedy"])
 
+    def test_threads_in_slots_on_several_cpus_are_told_to_declare_their_locks(self) -> None:
+        for count in (1, 2):
+            threads = [{"name": f"t{number}", "period": "500ms", "wcet": "300ms"} for number in range(count)]
+            system = self.write({"cpus": "0-1", "frame": "20ms", "clusters": [{"name": "p", "command": ["true"], "threads": threads}]})
+            self.assertEqual(self.mprx("plan", system).stdout.count("Declare in `locks`"), count - 1)
+
     def test_blocking_is_charged_and_explained(self) -> None:
         def program(hold: str, name: str = "p") -> Json:
             return {"name": name, "command": ["p"], "tasks": [

@@ -130,6 +130,11 @@ static void print_terms(const json_object *plan)
         const json_object *cluster = get_item(plan, "clusters", c);
         if (get_field(cluster, "latency_ns"))
             print_wait(plan, c);
+        if (strcmp(get_text(cluster, "scheduler"), "fp") == 0 && !get_bool(cluster, "prompt") &&
+            get_length(cluster, "groups") > 1)
+            printf("%c's threads are on several CPUs. Declare in `locks` any mutex of theirs that "
+                   "inherits priority, or its holder may run in a neighbour's slot.\n",
+                   cluster_letter(c));
         for (size_t g = 0; g < get_length(cluster, "groups"); g++)
             whole_cpu |=
                 strcmp(get_text(get_item(cluster, "groups", g), "service"), "whole-cpu") == 0;
