@@ -93,7 +93,7 @@ class Clients(LiveCase):
 
     def boost_a_holder_beside_a_victim(self, slack: str) -> None:
         """The holder is kept on the victim's CPU, and is often running there when a job of the victim starts."""
-        system = {**client("unattached", slack=slack), "cpus": TWO_CPUS, "tasks": [{"name": "victim", "period": "30ms", "wcet": "18ms"}]}
+        system: Json = {**client("unattached", slack=slack), "cpus": TWO_CPUS, "tasks": [{"name": "victim", "period": "30ms", "wcet": "18ms"}]}
         system["clusters"][0]["tasks"][0]["wcet"] = "60ms"
         self.watch_host()
         run = self.start(system, seconds=3)

@@ -8,8 +8,8 @@
 /* On one CPU, each round takes two switches. */
 static void play_ping_pong(uint32_t rounds)
 {
-    int there[2];
-    int back[2];
+    int there[2] = {-1, -1};
+    int back[2] = {-1, -1};
     char ball = 0;
     assert_true(pipe(there) == 0 && pipe(back) == 0);
     pid_t child = fork();

@@ -132,9 +132,9 @@ static void print_terms(const json_object *plan)
             print_wait(plan, c);
         if (strcmp(get_text(cluster, "scheduler"), "fp") == 0 && !get_bool(cluster, "prompt") &&
             get_length(cluster, "groups") > 1)
-            printf("%c's threads are on several CPUs. Declare in `locks` any mutex of theirs that "
-                   "inherits priority, or its holder may run in a neighbour's slot.\n",
-                   cluster_letter(c));
+            printf("The threads of '%s' are on several CPUs. Declare in `locks` any mutex of "
+                   "theirs that inherits priority, or its holder may run in a neighbour's slot.\n",
+                   get_text(cluster, "name"));
         for (size_t g = 0; g < get_length(cluster, "groups"); g++)
             whole_cpu |=
                 strcmp(get_text(get_item(cluster, "groups", g), "service"), "whole-cpu") == 0;
