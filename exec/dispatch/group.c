@@ -31,7 +31,7 @@ bool group_succeeded(struct group *group, int error)
     return !error;
 }
 
-void group_demote(struct group *group, const struct thread_ref *thread)
+bool group_demote(struct group *group, const struct thread_ref *thread)
 {
     /* The fair scheduler (EEVDF) forgets what a thread owes for the slack that it took, unless the
      * thread turns idle from inside that class. It would then take a tick from ordinary work in
@@ -41,4 +41,5 @@ void group_demote(struct group *group, const struct thread_ref *thread)
     int error = thread_schedule(thread->thread, SCHEDULING_IDLE);
     if (!group_succeeded(group, error) && error != -ESRCH)
         process_signal(thread->pidfd, SIGKILL);
+    return error != -ESRCH;
 }

@@ -86,7 +86,7 @@ void group_delete(struct group *group);
 /* Takes the result of a scheduling call. A thread that has ended, or isn't moved yet, is no
  * failure. */
 bool group_succeeded(struct group *group, int error);
-/* The thread must be ours. */
-void group_demote(struct group *group, const struct thread_ref *thread);
+/* The thread must be ours. False if it has just gone. */
+bool group_demote(struct group *group, const struct thread_ref *thread);
 
 #endif

@@ -43,11 +43,44 @@ struct scheduling listed_scheduling(const struct thread_list *list,
     return (struct scheduling){thread->policy, (int)max_i64(lowest + 1, top - thread->rank)};
 }
 
+bool program_group_finds(struct program_group *program, const struct listed_thread *thread)
+{
+    bool found = thread_is_ours(&thread->ref);
+    program->lost_thread |= !found;
+    return found;
+}
+
+static bool is_promoted_within(pid_t thread, const cpu_set_t *cpus)
+{
+    struct sched_param parameters;
+    cpu_set_t own;
+    cpu_set_t both;
+    if (sched_getparam(thread, &parameters) != 0 || parameters.sched_priority == 0 ||
+        sched_getaffinity(thread, sizeof own, &own) != 0)
+        return false;
+    CPU_AND(&both, &own, cpus);
+    return CPU_EQUAL(&both, &own);
+}
+
+void program_group_catch_exec(struct program_group *program, const struct thread_list *list,
+                              const cpu_set_t *cpus)
+{
+    bool suspects = (program->lost_thread || program->losses != list->losses) && CPU_COUNT(cpus);
+    program->lost_thread = false;
+    program->losses = list->losses;
+    for (size_t i = 0; suspects && i < list->first_count; i++) {
+        const struct first_thread *first = &list->firsts[i];
+        if ((!first->clock || first->clock->seen < 0) &&
+            is_promoted_within(first->ref.thread, cpus) && thread_is_ours(&first->ref))
+            thread_schedule(first->ref.thread, SCHEDULING_ORDINARY);
+    }
+}
+
 void program_group_demote(struct program_group *program, const struct listed_thread *thread)
 {
-    if (thread->leaving || !thread_is_ours(&thread->ref))
+    if (thread->leaving || !program_group_finds(program, thread))
         return;
-    group_demote(&program->group, &thread->ref);
+    program->lost_thread |= !group_demote(&program->group, &thread->ref);
     /* Sent to the process, it would leave all threads but one running until that one ran. */
     if (program->stops && !thread->answers)
         thread_signal(&thread->ref, SIGSTOP);
@@ -63,7 +96,7 @@ void program_group_resume(const struct thread_list *list)
 void program_group_apply(struct program_group *program, const struct thread_list *list)
 {
     for (size_t i = 0; program->applied != list->version && i < list->count; i++)
-        if (list->threads[i].leaving && thread_is_ours(&list->threads[i].ref))
+        if (list->threads[i].leaving && program_group_finds(program, &list->threads[i]))
             thread_schedule(list->threads[i].ref.thread, SCHEDULING_ORDINARY);
     program->applied = list->version;
 }

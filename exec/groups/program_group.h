@@ -23,12 +23,23 @@ struct listed_thread {
     bool leaving; /* it is to be made ordinary, and then left alone */
 };
 
+/* A thread that calls exec ends the others, and lives on under the id of its process's first one,
+ * scheduled as it was. This is such an id. */
+struct first_thread {
+    struct thread_ref ref;
+    const struct thread_clock *clock; /* NULL unless the list has it */
+};
+
 /* Never changed once published. A living thread is left out only after a list in which it was
  * leaving has been applied. */
 struct thread_list {
     uint64_t version;
     uint32_t ranks;
     uint64_t departures[URGENCIES]; /* threads that have ended while listed, so far */
+    uint64_t losses; /* the same, promoted or not, of those that weren't their process's first */
+    struct first_thread
+        *firsts; /* that may be demoted while others are promoted; behind `threads` */
+    size_t first_count;
     size_t count;
     struct listed_thread threads[];
 };
@@ -39,6 +50,8 @@ struct program_group {
     _Atomic uint64_t applied; /* the version that its threads are scheduled by */
     _Atomic uint32_t cpu;     /* that would apply a new list now, or NO_INDEX */
     bool stops;               /* its processes are stopped while they are demoted */
+    bool lost_thread;         /* one was found gone since program_group_catch_exec() */
+    uint64_t losses;          /* as of then */
     /* For the control thread: has a new list applied soon. */
     void (*nudge)(struct program_group *program);
 };
@@ -55,6 +68,13 @@ void program_group_publish(struct program_group *program, struct thread_list *li
  * urgent merge. The others are at `lowest`. */
 struct scheduling listed_scheduling(const struct thread_list *list,
                                     const struct listed_thread *thread, int lowest, int highest);
+/* Whether the thread is still there and ours. */
+bool program_group_finds(struct program_group *program, const struct listed_thread *thread);
+/* If a thread has gone, it may have called exec. This makes ordinary whatever is at real-time
+ * priority under a first thread's id, and confined to `cpus`, where the group had its own promoted.
+ */
+void program_group_catch_exec(struct program_group *program, const struct thread_list *list,
+                              const cpu_set_t *cpus);
 void program_group_demote(struct program_group *program, const struct listed_thread *thread);
 void program_group_resume(const struct thread_list *list);
 /* Lets go of those that are leaving, if the list is new. */

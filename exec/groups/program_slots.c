@@ -53,7 +53,7 @@ static bool confine_all(struct program_slots *slots, struct processor *processor
         bool stays = thread->leaving ||
                      (!known && sched_getaffinity(thread->ref.thread, sizeof own, &own) == 0 &&
                       CPU_EQUAL(&own, cpus)) ||
-                     !thread_is_ours(&thread->ref);
+                     !program_group_finds(&slots->program, thread);
         if (!stays && widens)
             error = thread_confine(thread->ref.thread, cpus);
         else if (!stays)
@@ -98,6 +98,7 @@ static void update(struct program_slots *slots, uint32_t cpu, ns_t now)
     urcu_mb_read_lock();
     const struct thread_list *list = rcu_dereference(program->list);
     bool changed = program->applied != list->version;
+    cpu_set_t promoted_on = slots->promoted ? slots->confined : (cpu_set_t){0};
     if (changed)
         CPU_ZERO(&slots->confined);
     program_group_apply(program, list);
@@ -120,6 +121,7 @@ static void update(struct program_slots *slots, uint32_t cpu, ns_t now)
         demote_all(slots, list);
     else if (stale)
         promote_all(slots, list);
+    program_group_catch_exec(program, list, &promoted_on);
     slots->program.group.unsettled = !placed && CPU_COUNT(&cpus);
     slots->count = list->count;
     urcu_mb_read_unlock();

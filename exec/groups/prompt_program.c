@@ -10,6 +10,7 @@ struct prompt_program {
     struct server server;
     bool promoted[URGENCIES];
     int lowest, highest;
+    cpu_set_t cpu; /* that it was last looked at on */
     uint64_t departures[URGENCIES];
     enum urgency last_used;
     ns_t unpaid; /* the enforcer's time on its many threads, since it was last charged */
@@ -48,9 +49,11 @@ static ns_t measure(struct group *group, ns_t elapsed)
             continue;
         ns_t time = thread_clock_read(thread->clock->fd);
         unknown[thread->urgency] |= time < 0;
+        prompt->program.lost_thread |= time < 0;
         used[thread->urgency] += max_i64(0, time - thread->clock->seen);
         thread->clock->seen = time;
     }
+    program_group_catch_exec(&prompt->program, list, &prompt->cpu);
     ns_t total = 0;
     for (enum urgency urgency = 0; urgency < URGENCIES; urgency++) {
         unknown[urgency] |= list->departures[urgency] != prompt->departures[urgency];
@@ -196,6 +199,8 @@ static ns_t look_at(struct group *group, const struct look *look)
                                              .until = look->now - look->now % length + length});
     }
     prompt->program.cpu = look->terms ? look->processor->index : NO_INDEX;
+    CPU_ZERO(&prompt->cpu);
+    CPU_SET(look->processor->cpu, &prompt->cpu);
     ns_t began = work_clock(prompt, list);
     safe = min_i64(safe, schedule_and_watch(prompt, look, list));
     note_work(prompt, began);

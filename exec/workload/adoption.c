@@ -204,12 +204,29 @@ static void place(const struct adoption *adoption, struct tracked_thread *member
     }
 }
 
+/* Slots promote and demote all that they list together, so they need only the others. */
+static void list_firsts(const struct adoption *adoption, uint32_t lane, struct thread_list *list)
+{
+    for (size_t i = 0; i < adoption->tree->count; i++) {
+        const struct tracked_thread *member = &adoption->tree->members[i];
+        bool listed = member->lane == lane && !member->leaves_with;
+        if (member->ref.thread == member->ref.process && member->owner->threaded &&
+            (adoption->prompt || !listed))
+            list->firsts[list->first_count++] =
+                (struct first_thread){.ref = member->ref, .clock = listed ? member->clock : NULL};
+    }
+}
+
 static struct thread_list *list_for(const struct adoption *adoption, uint32_t lane,
                                     const struct ranking *ranking)
 {
     struct process_tree *tree = adoption->tree;
     struct thread_list *list =
-        memory_zeroed(1, sizeof *list + (tree->count + 1) * sizeof *list->threads);
+        memory_zeroed(1, sizeof *list + (tree->count + 1) * sizeof *list->threads +
+                             tree->process_count * sizeof *list->firsts);
+    list->firsts = (struct first_thread *)&list->threads[tree->count + 1];
+    list_firsts(adoption, lane, list);
+    list->losses = adoption->lanes[lane].losses;
     list->ranks = adoption->declared ? adoption->lanes[lane].levels : ranking->count;
     for (enum urgency urgency = 0; urgency < URGENCIES; urgency++)
         list->departures[urgency] = adoption->lanes[lane].departures[urgency];
@@ -241,9 +258,13 @@ static struct thread_list *list_for(const struct adoption *adoption, uint32_t la
 void adoption_publish(struct adoption *adoption, bool afresh, bool urgent)
 {
     struct process_tree *tree = adoption->tree;
-    for (size_t i = 0; !afresh && i < tree->ended_count; i++)
-        if (tree->ended[i].lane != NO_INDEX && tree->ended[i].clock->seen >= 0)
-            adoption->lanes[tree->ended[i].lane].departures[tree->ended[i].urgency]++;
+    for (size_t i = 0; !afresh && i < tree->ended_count; i++) {
+        const struct tracked_thread *ended = &tree->ended[i];
+        if (ended->lane == NO_INDEX)
+            continue;
+        adoption->lanes[ended->lane].departures[ended->urgency] += ended->clock->seen >= 0;
+        adoption->lanes[ended->lane].losses += ended->ref.thread != ended->ref.process;
+    }
     for (size_t i = 0; i < tree->ended_count; i++)
         tree->ended[i].lane = NO_INDEX;
     for (size_t i = 0; afresh && i < tree->count; i++) {

@@ -9,7 +9,7 @@ struct program_lane {
     struct program_group *group;
     cpu_set_t cpus;
     uint32_t levels; /* of its declared threads */
-    uint64_t departures[URGENCIES];
+    uint64_t departures[URGENCIES], losses;
 };
 
 /* The groups that serve a program under one plan. */

@@ -57,6 +57,7 @@ static void add_member(struct process_tree *tree, struct tracked_process *owner,
         .lane = NO_INDEX};
     if (member.wish.reset_on_fork || member.wish.policy == SCHED_DEADLINE)
         member.wish = (struct wish){.policy = SCHED_OTHER, .cpus = member.wish.cpus};
+    owner->threaded |= thread != owner->process;
     *APPEND(struct tracked_thread, tree->members, tree->count) = member;
 }
 

@@ -15,6 +15,7 @@ struct tracked_process {
     int tripwire[2];   /* a pipe whose closing kills the process, however the supervisor ends */
     uint32_t bindings; /* that still use the pidfd */
     bool ended;
+    bool threaded; /* it has had more than one thread */
     _Atomic bool unreaped;
 };
 

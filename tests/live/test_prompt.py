@@ -39,6 +39,20 @@ while time.process_time() < 0.3 or int(open('/proc/self/stat').read().split()[40
 os.sched_setscheduler(0, os.SCHED_FIFO, os.sched_param(73))
 print('began under policy', open('/proc/self/stat').read().split()[40])
 """
+# The first thread sleeps among others, until one that has just been promoted takes over its id.
+EXEC_IN_A_THREAD = """
+import os, threading, time
+def promoted(): return open('/proc/thread-self/stat').read().split()[39] != '0'
+def work():
+    os.sched_setscheduler(0, os.SCHED_FIFO, os.sched_param(73))
+    while time.monotonic() < began + 0.7 or promoted(): pass
+    while not promoted(): pass
+    os.execv('/usr/bin/sha256sum', ['sha256sum', '/dev/zero'])
+began = time.monotonic()
+for _ in range(8): threading.Thread(target=time.sleep, args=[9]).start()
+threading.Thread(target=work).start()
+time.sleep(9)
+"""
 
 
 def prompt(command: list[str], **keys: object) -> Json:
@@ -95,6 +109,20 @@ class Prompt(LiveCase):
         looks = [s for s in stretches if s.name.endswith("-budget")]
         self.assertGreater(time_within(looks, *window), 30 * MS)
         self.assert_share([*looks, *(s for s in stretches if s.name == "spin" and s.promoted)], window, 30, 2.5)
+
+    def contains_exec(self, program: Json, most: int) -> None:
+        self.watch_host()
+        epoch = self.run_for(2, {"cpus": TWO_CPUS[:1], "frame": "50ms", "clusters": [program]})["epoch_ns"]
+        own = [s for s in self.kernel.stop() if s.name == "sha256sum" and s.promoted]
+        served = [time_within(own, at, at + 50 * MS) - self.meter.stalled(at, at + 50 * MS) for at in range(epoch, epoch + 2000 * MS, 50 * MS)]
+        self.assertGreater(max(served), 10 * MS)
+        self.assertLess(max(served), most)
+
+    def test_a_prompt_programs_thread_that_calls_exec_is_not_left_promoted(self) -> None:
+        self.contains_exec(prompt([sys.executable, "-c", EXEC_IN_A_THREAD]), 42 * MS)
+
+    def test_a_thread_that_calls_exec_in_a_slot_is_not_left_promoted(self) -> None:
+        self.contains_exec({"name": "p", "command": [sys.executable, "-c", EXEC_IN_A_THREAD], "reserve": "30%"}, 20 * MS)
 
     def contains_holder(self, program: Json) -> None:
         self.watch_host()
