@@ -6,7 +6,7 @@ import sys
 from collections.abc import Callable
 from pathlib import Path
 
-from tests.bench import libmprx, live, offline, profiling, prompt
+from tests.bench import libmprx, live, mixes, offline, profiling, prompt
 from tests.harness.product import ROOT
 
 
@@ -25,6 +25,7 @@ def main() -> None:
         "profiling": lambda: profiling.measure(options.rounds),
         "switching": lambda: live.switching({"overheads": {"switch": "200us"}}),
         "utilisation": lambda: live.utilisation(live.host_settings()),
+        "mixes": mixes.measure,
         "avionics": live.avionics,
         "versus": lambda: demo("versus"),
         "cache": lambda: demo("cache", "--svg", str(ROOT / "docs/images/cache.svg")),
