@@ -5,6 +5,7 @@
 #define WAKE_UPS_A_JOB_MAX 16
 /* With fewer, wake-ups at random can seem to keep to a grid. */
 #define GRID_JOBS_MIN 32
+#define BASELINE_JOBS 16
 #define SPORADIC_MAX NS_PER_S
 
 static int compare_times(const void *a, const void *b)
@@ -82,11 +83,35 @@ static struct rhythm grid(const struct activation *items, size_t count)
     return (struct rhythm){.period = 3 * (latest - earliest) < 2 * period ? rounded(period) : 0};
 }
 
+static ns_t spread(const struct activation *items, size_t count, size_t lag)
+{
+    return distance(items, count, lag, 80) - distance(items, count, lag, 20);
+}
+
 /* Wake-ups that are evenly far from the next but one are the two parts of one job. */
 static bool come_in_pairs(const struct activation *items, size_t count)
 {
-    return 4 * (distance(items, count, 2, 80) - distance(items, count, 2, 20)) <
-           distance(items, count, 1, 80) - distance(items, count, 1, 20);
+    return 4 * spread(items, count, 2) < spread(items, count, 1);
+}
+
+/* Jitter doesn't add up over many jobs, so their span is the better measure unless pauses do. */
+static ns_t refine(const struct activation *items, size_t count, ns_t found, size_t lag)
+{
+    size_t far = BASELINE_JOBS * lag;
+    if (2 * far > count || spread(items, count, far) > 2 * spread(items, count, lag))
+        return found;
+    ns_t period = distance(items, count, far, 50) / BASELINE_JOBS;
+    return 20 * max_i64(period - found, found - period) < found ? rounded(period) : found;
+}
+
+/* Noise can hide a period and spare its multiple. The usual gap then still shows the period, as it
+ * wouldn't if a job had several wake-ups. */
+static ns_t undo_multiple(const struct activation *items, size_t count, ns_t found, size_t lag)
+{
+    ns_t part = found / (int64_t)lag;
+    bool even = distance(items, count, 1, 30) > part - part / 8 &&
+                distance(items, count, 1, 70) < part + part / 8;
+    return even ? rounded(part) : found;
 }
 
 struct rhythm rhythm_periodic(const struct activation *items, size_t count)
@@ -96,8 +121,12 @@ struct rhythm rhythm_periodic(const struct activation *items, size_t count)
          !rhythm.period && lag <= WAKE_UPS_A_JOB_MAX && lag * (RHYTHM_JOBS_MIN - 1) < count;
          lag++) {
         rhythm = recurrence(items, count, distance(items, count, lag, 50));
+        if (rhythm.period)
+            rhythm.period = refine(items, count, rhythm.period, lag);
         if (lag == 1 && !rhythm.period && count >= GRID_JOBS_MIN && !come_in_pairs(items, count))
             rhythm = grid(items, count);
+        if (lag > 1 && rhythm.period)
+            rhythm.period = undo_multiple(items, count, rhythm.period, lag);
     }
     return rhythm;
 }

@@ -26,7 +26,7 @@ static void assert_found(struct observation *observation, ns_t period, ns_t long
 TEST(a_period_is_found_through_jitter_and_start_up_is_left_out)
 {
     struct random random = seeded(0);
-    for (ns_t jitter = 0; jitter <= 5 * MS; jitter += MS) {
+    for (ns_t jitter = 0; jitter <= 5 * MS; jitter += 100 * US) {
         struct observation *observation = observation_new(EPOCH + 100 * MS, true);
         for (int64_t job = 0; job < 3000; job++)
             run(observation, job * 10 * MS + random_between(&random, 0, jitter),
@@ -46,6 +46,28 @@ TEST(a_job_that_blocks_midway_is_one_job)
             run(observation, job * 10 * MS + pause + MS / (pause == 5 * MS ? 1 : 4), 300 * US);
         }
         assert_found(observation, 10 * MS, 500 * US);
+    }
+}
+
+/* As an audio client on a noisy host: some cycles start late, and after some the loop starts anew.
+ */
+TEST(late_starts_and_pauses_do_not_multiply_the_period)
+{
+    for (uint32_t round = 0; round < 200; round++) {
+        struct random random = seeded(round);
+        struct observation *observation = observation_new(EPOCH, true);
+        int64_t late_percent = random_between(&random, 0, 35);
+        int64_t pause_percent = random_between(&random, 0, 8);
+        for (ns_t at = 0; at < 4 * NS_PER_S; at += 2 * MS) {
+            bool late = random_between(&random, 1, 100) <= late_percent;
+            run(observation, at + random_between(&random, 0, late ? 900 * US : 20 * US), 200 * US);
+            if (random_between(&random, 1, 100) <= pause_percent)
+                at += random_between(&random, MS, 20 * MS);
+        }
+        observation_finish(observation);
+        assert_non_null(observation->works);
+        assert_in_range(observation->tracker.timing.period, MS, 2020 * US);
+        observation_delete(observation);
     }
 }
 
@@ -114,6 +136,7 @@ TEST(overruns_misses_and_a_broken_period_are_told_apart)
 
 RUN_TESTS(cmocka_unit_test(a_period_is_found_through_jitter_and_start_up_is_left_out),
           cmocka_unit_test(a_job_that_blocks_midway_is_one_job),
+          cmocka_unit_test(late_starts_and_pauses_do_not_multiply_the_period),
           cmocka_unit_test(a_stall_of_the_host_is_no_part_of_a_job),
           cmocka_unit_test(wake_ups_at_random_are_sporadic_only_at_real_time_priority),
           cmocka_unit_test(overruns_misses_and_a_broken_period_are_told_apart))

@@ -112,6 +112,8 @@ void profile_print(const json_object *profile)
            get_bool(profile, "schedulable")
                ? "It is schedulable on this host, and `mprx run` takes it as it is."
                : "It is not schedulable on this host; `mprx plan` says why.\nIf a longest job is "
-                 "far above its p99, the host may have stalled: profile again.");
+                 "far above its p99, the host may have stalled: profile again.\nTo protect it "
+                 "without proved deadlines, give it a `reserve` and a `latency` in place of "
+                 "`threads` and `background`.");
     free(notes);
 }
