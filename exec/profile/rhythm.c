@@ -104,13 +104,14 @@ static ns_t refine(const struct activation *items, size_t count, ns_t found, siz
     return 20 * max_i64(period - found, found - period) < found ? rounded(period) : found;
 }
 
-/* Noise can hide a period and spare its multiple. The usual gap then still shows the period, as it
- * wouldn't if a job had several wake-ups. */
+/* Noise can hide a period and spare its multiple. The usual gap then still shows the period, and
+ * the gaps are no less even than the multiple, as those within a job would be. */
 static ns_t undo_multiple(const struct activation *items, size_t count, ns_t found, size_t lag)
 {
     ns_t part = found / (int64_t)lag;
-    bool even = distance(items, count, 1, 30) > part - part / 8 &&
-                distance(items, count, 1, 70) < part + part / 8;
+    ns_t gap = distance(items, count, 1, 50);
+    bool even = 8 * max_i64(gap - part, part - gap) < part &&
+                spread(items, count, 1) < 3 * spread(items, count, lag);
     return even ? rounded(part) : found;
 }
 

@@ -49,6 +49,18 @@ TEST(a_job_that_blocks_midway_is_one_job)
     }
 }
 
+TEST(a_job_whose_usual_gap_is_a_third_of_its_period_is_one_job)
+{
+    static const ns_t starts[] = {0, 300 * US, 2300 * US};
+    struct random random = seeded(2);
+    struct observation *observation = observation_new(EPOCH, true);
+    for (int64_t job = 0; job < 200; job++)
+        for (size_t part = 0; part < COUNT_OF(starts); part++)
+            run(observation, job * 6 * MS + starts[part] + random_between(&random, 0, 50 * US),
+                100 * US);
+    assert_found(observation, 6 * MS, 300 * US);
+}
+
 /* As an audio client on a noisy host: some cycles start late, and after some the loop starts anew.
  */
 TEST(late_starts_and_pauses_do_not_multiply_the_period)
@@ -56,7 +68,7 @@ TEST(late_starts_and_pauses_do_not_multiply_the_period)
     for (uint32_t round = 0; round < 200; round++) {
         struct random random = seeded(round);
         struct observation *observation = observation_new(EPOCH, true);
-        int64_t late_percent = random_between(&random, 0, 35);
+        int64_t late_percent = random_between(&random, 0, 40);
         int64_t pause_percent = random_between(&random, 0, 8);
         for (ns_t at = 0; at < 4 * NS_PER_S; at += 2 * MS) {
             bool late = random_between(&random, 1, 100) <= late_percent;
@@ -136,6 +148,7 @@ TEST(overruns_misses_and_a_broken_period_are_told_apart)
 
 RUN_TESTS(cmocka_unit_test(a_period_is_found_through_jitter_and_start_up_is_left_out),
           cmocka_unit_test(a_job_that_blocks_midway_is_one_job),
+          cmocka_unit_test(a_job_whose_usual_gap_is_a_third_of_its_period_is_one_job),
           cmocka_unit_test(late_starts_and_pauses_do_not_multiply_the_period),
           cmocka_unit_test(a_stall_of_the_host_is_no_part_of_a_job),
           cmocka_unit_test(wake_ups_at_random_are_sporadic_only_at_real_time_priority),
