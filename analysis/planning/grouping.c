@@ -1,6 +1,7 @@
 #include "analysis/planning/grouping.h"
 
 #include "analysis/model/memory.h"
+#include "analysis/planning/bin_search.h"
 
 #define WITNESSES 4
 #define CROWDED 10 /* tasks in a bin */
@@ -202,6 +203,32 @@ static void pack(enum grouping grouping, const struct grouping_input *input, con
     free(order);
 }
 
+/* Goes by density with the switches, which is exact where deadlines are periods. */
+static bool pack_tightly(const struct grouping_input *input, uint32_t *group_of)
+{
+    const struct taskset *set = input->set;
+    struct ranked *order = NEW_ARRAY(struct ranked, set->count);
+    double *weights = NEW_ARRAY(double, set->count);
+    uint32_t *bin_of = NEW_ARRAY(uint32_t, set->count);
+    for (uint32_t i = 0; i < set->count; i++) {
+        order[i].task = i;
+        order[input->locking ? input->locking[i].first : i].rank -=
+            (double)(set->tasks[i].wcet + 2 * set->switch_cost) / (double)set->tasks[i].deadline;
+    }
+    qsort(order, set->count, sizeof *order, compare_ranked);
+    uint32_t count = 0;
+    for (; count < set->count && order[count].rank < 0; count++)
+        weights[count] = -order[count].rank;
+    double capacity = 1 - (double)(frame_rest(input->frame) + 2 * set->switch_cost) / REST_PERIOD;
+    bool found = bins_search(weights, count, capacity, input->cpus, bin_of);
+    for (uint32_t i = 0; found && i < count; i++)
+        group_of[order[i].task] = bin_of[i];
+    free(bin_of);
+    free(weights);
+    free(order);
+    return found;
+}
+
 /* The tasks that share lanes come last, as group `count`. */
 static void divide(enum grouping grouping, const struct grouping_input *input, const uint32_t *next,
                    uint32_t *group_of)
@@ -227,7 +254,8 @@ struct requests groups_make(enum grouping grouping, const struct grouping_input 
             next[first] = i;
     }
     bool packs = grouping < GROUPING_VC_IDT || grouping == GROUPING_PARTITIONED;
-    (packs ? pack : divide)(grouping, input, next, group_of);
+    if (grouping != GROUPING_TIGHTEST || !pack_tightly(input, group_of))
+        (packs ? pack : divide)(grouping, input, next, group_of);
     struct request *all = NEW_ARRAY(struct request, 2 * (size_t)count + 1);
     for (uint32_t i = 0; i < count; i++) {
         uint32_t g = group_of[input->locking ? input->locking[i].first : i];

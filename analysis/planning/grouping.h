@@ -11,6 +11,7 @@ enum grouping {
     GROUPING_BY_DEADLINE,
     GROUPING_BY_UTILISATION,
     GROUPING_BALANCED, /* the same, each into the emptiest of as few lanes as could do */
+    GROUPING_TIGHTEST, /* the same, into the fewest whole CPUs that a search can find */
     GROUPING_VC_IDT,
     GROUPING_US_EDF,
     GROUPING_GLOBAL,

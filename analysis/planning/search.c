@@ -272,7 +272,8 @@ static void try_groupings(struct search *search, enum grouping first, enum group
     struct draft so_far = search->best;
     search->best = (struct draft){0};
     for (enum grouping grouping = first; grouping < end; grouping++)
-        if (grouping != GROUPING_BALANCED || search->tactics.whole_cpus)
+        if ((grouping != GROUPING_BALANCED && grouping != GROUPING_TIGHTEST) ||
+            search->tactics.whole_cpus)
             try_frames(search, grouping);
     for (uint32_t i = search->frames.practical; i < search->frames.count; i++)
         for (enum grouping grouping = first; grouping < end && !has_plan(search); grouping++)

@@ -17,6 +17,13 @@ class Planning(Case):
                 plan = self.plan(cpus, {"name": "p", "command": ["p"], key: [task.entry() for task in table(name, 1)]})
                 self.assertEqual([len(cluster["tasks"]) for cluster in plan["clusters"]], [len(table(name, 1))])
 
+    def test_tasks_that_fill_their_cpus_only_in_one_arrangement_fit(self) -> None:
+        # With their switches, 42 + 32 + 20 and 38 + 30 + 26 are 94%. First fit needs three CPUs in any order by size.
+        tasks = [{"name": f"t{period}", "period": f"{period}ms", "wcet": f"{10 * period * percent - 201}us"}
+                 for period, percent in ((2, 42), (3, 38), (5, 32), (7, 30), (11, 26), (13, 20))]
+        self.plan(2, {"name": "p", "command": ["p"], "tasks": tasks})
+        self.assertTrue(self.json("plan", self.write({"tasks": tasks}), "--cpus", 2)["schedulable"])
+
     def test_a_programs_cap_holds_for_all_its_groups_and_the_remedy_can_be_followed(self) -> None:
         program = {"name": "p", "command": ["p"], "tasks": [{"name": name, "period": "100ms", "wcet": "60ms"} for name in "ab"]}
         self.assertEqual(len(self.plan(4, program)["clusters"][0]["groups"]), 2)
