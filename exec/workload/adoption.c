@@ -159,7 +159,21 @@ bool adoption_survey(struct adoption *adoption)
     return changed;
 }
 
-/* While a thread is in no list no dispatcher touches it, so we can put it where it belongs. */
+/* Whether another thread can take over its id by calling exec. */
+static bool may_be_replaced(const struct tracked_thread *member)
+{
+    return member->ref.thread == member->ref.process && member->owner->threaded;
+}
+
+/* While a thread is in no list no dispatcher touches it, so we can put it where it belongs. One
+ * that took over the id may be promoted, and its group would lose sight of it. */
+static void confine(const struct tracked_thread *member, const struct program_lane *lane)
+{
+    if (may_be_replaced(member))
+        thread_schedule(member->ref.thread, SCHEDULING_ORDINARY);
+    thread_confine(member->ref.thread, &lane->cpus);
+}
+
 static void receive(const struct adoption *adoption, struct tracked_thread *member, uint32_t lane)
 {
     const struct program_lane *into = &adoption->lanes[lane];
@@ -167,7 +181,7 @@ static void receive(const struct adoption *adoption, struct tracked_thread *memb
     if (member->enrolled || !thread_is_ours(&member->ref))
         return;
     member->enrolled = true;
-    thread_confine(member->ref.thread, &into->cpus);
+    confine(member, into);
     if (!adoption->prompt)
         thread_schedule(member->ref.thread, SCHEDULING_IDLE);
     if (!adoption->prompt && into->group->stops && member->ref.thread == member->ref.process)
@@ -184,7 +198,7 @@ static void place(const struct adoption *adoption, struct tracked_thread *member
     member->dormant = member->dormant && !wish_priority(&member->wish);
     if (has_left(adoption, member)) {
         if (member->dormant && thread_is_ours(&member->ref))
-            thread_confine(member->ref.thread, &adoption->lanes[member->lane].cpus);
+            confine(member, &adoption->lanes[member->lane]);
         member->lane = NO_INDEX;
         member->leaves_with = 0;
         member->enrolled = false;
@@ -210,8 +224,7 @@ static void list_firsts(const struct adoption *adoption, uint32_t lane, struct t
     for (size_t i = 0; i < adoption->tree->count; i++) {
         const struct tracked_thread *member = &adoption->tree->members[i];
         bool listed = member->lane == lane && !member->leaves_with;
-        if (member->ref.thread == member->ref.process && member->owner->threaded &&
-            (adoption->prompt || !listed))
+        if (may_be_replaced(member) && (adoption->prompt || !listed))
             list->firsts[list->first_count++] =
                 (struct first_thread){.ref = member->ref, .clock = listed ? member->clock : NULL};
     }

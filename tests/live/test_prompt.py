@@ -124,6 +124,13 @@ class Prompt(LiveCase):
     def test_a_thread_that_calls_exec_in_a_slot_is_not_left_promoted(self) -> None:
         self.contains_exec({"name": "p", "command": [sys.executable, "-c", EXEC_IN_A_THREAD], "reserve": "30%"}, 20 * MS)
 
+    def test_a_thread_that_calls_exec_does_not_take_its_priority_to_another_lane(self) -> None:
+        self.watch_host()
+        self.run_for(2, {"frame": "50ms", "clusters": [prompt([sys.executable, "-c", EXEC_IN_A_THREAD], reserve="110%")]})
+        own = [s for s in self.kernel.stop() if s.name == "sha256sum" and s.promoted]
+        highest = max(s.priority for s in own)
+        self.assertEqual(len({s.cpu for s in own if s.priority == highest}), 1)
+
     def contains_holder(self, program: Json) -> None:
         self.watch_host()
         summary = self.run_for(2.5, {"cpus": TWO_CPUS[:1], "frame": "50ms", "clusters": [program], "tasks": [{"name": "victim", "period": "200ms", "wcet": "40ms"}]})
