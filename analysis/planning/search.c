@@ -8,6 +8,7 @@
 
 /* A shorter frame must save this many CPUs to be worth its switches. */
 #define WORTHWHILE 1e-5
+#define LARGE 500 /* tasks */
 
 void draft_free(struct draft *draft)
 {
@@ -228,7 +229,7 @@ static void try_frames(struct search *search, enum grouping grouping)
 {
     uint32_t count = search->frames.practical;
     uint32_t total = task_total(search->problem->system);
-    uint32_t stride = total <= 50 ? 1 : total <= 200 ? 4 : total <= 500 ? 8 : 16;
+    uint32_t stride = total <= 50 ? 1 : total <= 200 ? 4 : total <= LARGE ? 8 : 16;
     uint32_t centre = 0;
     double least = 1e19;
     for (uint32_t i = (count - 1) % stride; i < count; i += stride) {
@@ -294,7 +295,12 @@ static bool load_exceeds_cpus(const struct system *system)
 static void try_tactics(struct search *search, struct tactics tactics)
 {
     const struct system *system = search->problem->system;
+    struct frames all = search->frames;
     search->tactics = tactics;
+    /* The frame matters little to lanes that have no gap, so a large system keeps its best one. */
+    if (tactics.whole_cpus && task_total(system) > LARGE && search->best.requests.items)
+        search->frames =
+            (struct frames){.lengths = {search->best.frame.length}, .count = 1, .practical = 1};
     if (system->task_count == 0 || system->strategy != STRATEGY_AUTO) {
         try_groupings(search, grouping_of(system->strategy), grouping_of(system->strategy) + 1);
     } else {
@@ -310,6 +316,7 @@ static void try_tactics(struct search *search, struct tactics tactics)
     }
     for (uint32_t i = 0; i < search->frames.count; i++)
         draft_free(&search->bases[i]);
+    search->frames = all;
 }
 
 static bool is_worth_trying(const struct problem *problem, struct tactics tactics)

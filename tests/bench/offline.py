@@ -38,6 +38,8 @@ def planning(more: list[Path]) -> None:
         for name, arguments, target in cases:
             Path(file.name).write_text(output_of("bench-generate", *arguments))
             rows.append([name, *cells(Path(file.name), "64"), target])
+            if arguments[0] == 1000:
+                rows.append(["the same, 49 CPUs", *cells(Path(file.name), "49"), target])
     rows += [[path.name, *cells(path, "4"), "0.1 s"] for path in [EXAMPLES / "avionics.yaml", *more]]
     print_table("Planning, with constrained deadlines", rows)
 
