@@ -4,30 +4,24 @@
 
 #define RETREATS_MAX 5000
 
-struct bins {
-    const double *weights;
-    uint32_t count;
-    double capacity;
-    uint32_t *bin_of;
-};
-
 /* Empty bins are alike, so an item that has been in one tries no other. */
-static bool fill(const struct bins *bins, uint32_t bin_count)
+static bool fill(const double *weights, uint32_t count, double capacity, uint32_t bin_count,
+                 uint32_t *bin_of)
 {
     double *loads = NEW_ARRAY(double, bin_count);
     uint32_t *members = NEW_ARRAY(uint32_t, bin_count);
     uint32_t item = 0;
-    for (uint32_t bin = 0, retreats = 0; item < bins->count;) {
-        while (bin < bin_count && loads[bin] + bins->weights[item] > bins->capacity)
+    for (uint32_t bin = 0, retreats = 0; item < count;) {
+        while (bin < bin_count && loads[bin] + weights[item] > capacity)
             bin++;
         if (bin < bin_count) {
-            loads[bin] += bins->weights[item];
+            loads[bin] += weights[item];
             members[bin]++;
-            bins->bin_of[item++] = bin;
+            bin_of[item++] = bin;
             bin = 0;
         } else if (item > 0 && retreats++ < RETREATS_MAX) {
-            bin = bins->bin_of[--item];
-            loads[bin] -= bins->weights[item];
+            bin = bin_of[--item];
+            loads[bin] -= weights[item];
             bin = --members[bin] ? bin + 1 : bin_count;
         } else {
             break;
@@ -35,20 +29,18 @@ static bool fill(const struct bins *bins, uint32_t bin_count)
     }
     free(members);
     free(loads);
-    return item == bins->count;
+    return item == count;
 }
 
 bool bins_search(const double *weights, uint32_t count, double capacity, uint32_t bins_max,
                  uint32_t *bin_of)
 {
-    struct bins bins = {.weights = weights, .count = count, .capacity = capacity};
-    bins.bin_of = bin_of;
     double total = 0;
     for (uint32_t i = 0; i < count; i++)
         total += weights[i];
     for (uint32_t bin_count = 1; count && weights[0] <= capacity && bin_count <= bins_max;
          bin_count++)
-        if (total <= bin_count * capacity && fill(&bins, bin_count))
+        if (total <= bin_count * capacity && fill(weights, count, capacity, bin_count, bin_of))
             return true;
     return false;
 }

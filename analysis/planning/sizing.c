@@ -103,12 +103,13 @@ static void choose(struct choice *choice, enum strategy strategy)
                  strategy == STRATEGY_AUTO ? 1 : lanes_max);
     if (strategy != STRATEGY_AUTO || !choice->failure.obstacle)
         return;
-    for (enum grouping grouping = 0; grouping <= GROUPING_GLOBAL; grouping++)
-        if (grouping == GROUPING_TIGHTEST
-                ? choice->sizing.tactics.whole_cpus
-                : grouping < GROUPING_VC_IDT || choice->all.count <= COMPARE_ALL_MAX ||
-                      choice->failure.obstacle)
+    for (enum grouping grouping = 0; grouping <= GROUPING_GLOBAL; grouping++) {
+        if (grouping == GROUPING_TIGHTEST && !choice->sizing.tactics.whole_cpus)
+            continue;
+        if (grouping < GROUPING_VC_IDT || choice->all.count <= COMPARE_ALL_MAX ||
+            choice->failure.obstacle)
             try_grouping(choice, grouping, lanes_max);
+    }
 }
 
 static struct failure size_tasks(const struct cluster *cluster, const struct sizing *sizing,

@@ -54,12 +54,8 @@ static bool is_promoted_within(pid_t thread, const cpu_set_t *cpus)
 {
     struct sched_param parameters;
     cpu_set_t own;
-    cpu_set_t both;
-    if (sched_getparam(thread, &parameters) != 0 || parameters.sched_priority == 0 ||
-        sched_getaffinity(thread, sizeof own, &own) != 0)
-        return false;
-    CPU_AND(&both, &own, cpus);
-    return CPU_EQUAL(&both, &own);
+    return sched_getparam(thread, &parameters) == 0 && parameters.sched_priority > 0 &&
+           sched_getaffinity(thread, sizeof own, &own) == 0 && cpu_set_is_within(&own, cpus);
 }
 
 void program_group_catch_exec(struct program_group *program, const struct thread_list *list,

@@ -41,10 +41,8 @@ static bool confine_all(struct program_slots *slots, struct processor *processor
 {
     struct group *group = &slots->program.group;
     uint64_t helped_before = processor->mover.helped;
-    cpu_set_t both;
-    CPU_AND(&both, cpus, &slots->confined);
-    bool widens = CPU_COUNT(&both) && CPU_EQUAL(&both, &slots->confined);
     bool known = CPU_COUNT(&slots->confined) > 0;
+    bool widens = known && cpu_set_is_within(&slots->confined, cpus);
     struct move move = {.cpus = *cpus};
     int error = 0;
     for (size_t i = 0; i < list->count && (!error || error == -ESRCH); i++) {

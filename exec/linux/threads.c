@@ -73,6 +73,13 @@ void mutex_init(pthread_mutex_t *mutex)
     pthread_mutexattr_destroy(&attributes);
 }
 
+bool cpu_set_is_within(const cpu_set_t *part, const cpu_set_t *whole)
+{
+    cpu_set_t both;
+    CPU_AND(&both, part, whole);
+    return CPU_EQUAL(&both, part);
+}
+
 bool thread_settle(uint32_t cpu, enum priority priority, const char *role)
 {
     char name[16];

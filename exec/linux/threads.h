@@ -60,6 +60,7 @@ bool process_has_ended(int pidfd);
 pid_t child_ended(void);
 
 cpu_set_t cpu_set_of(const struct cpu_list *cpus);
+bool cpu_set_is_within(const cpu_set_t *part, const cpu_set_t *whole);
 /* Pins the caller and promotes it. */
 bool thread_settle(uint32_t cpu, enum priority priority, const char *role);
 /* With a small stack, since all memory is locked. */
