@@ -40,7 +40,9 @@ class Programs(LiveCase):
 
     def assert_saturates(self, command: list[str], reserve: int, seconds: float = 4) -> list[Stretch]:
         self.need(command[0])
-        summary, own = self.traced(alone(command, reserve), seconds)
+        # Above one CPU a frame pays for three switches, so a fast host triples what the program gains.
+        nearer = {"overheads": {"switch": "150us"}} if reserve > 100 else {}
+        summary, own = self.traced({**alone(command, reserve), **nearer}, seconds)
         self.assert_share(own, (summary["epoch_ns"] + 1000 * MS, summary["epoch_ns"] + 3000 * MS), reserve, 2)
         return own
 

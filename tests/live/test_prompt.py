@@ -168,6 +168,8 @@ class Prompt(LiveCase):
         neighbour = {"name": "neighbour", "command": ["sha256sum", "/dev/zero"], "reserve": "40%"}
         flood = [sys.executable, "-c", "import os\nopen('/proc/self/comm', 'w').write('flood')\nwhile True: os.sched_getparam(0)"]
         self.watch_host()
+        # On a fast host the flood switches more often than the usual buffer can hold.
+        (self.kernel.folder / "buffer_size_kb").write_text("65536")
 
         def run(command: list[str], seconds: int) -> Json:
             system = {"cpus": TWO_CPUS[:1], "frame": "100ms", "clusters": [prompt(command, reserve="20%", on_exit="stop-system"), neighbour]}
